@@ -1,0 +1,97 @@
+"""Every spelling of outage data, reduced to one unavailability and one repair time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+from firmgrid.model.columns import Column, Record
+
+HOURS_PER_YEAR = 8760
+AGREEMENT = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Repairable(Record):
+    """Something that fails and is repaired. With no outage data it never fails."""
+
+    forced_outage_rate: Annotated[
+        float | None, Column("Probability of being out of service", maximum=1)
+    ] = None
+    mttf_h: Annotated[float | None, Column("Mean time to failure", "h")] = None
+    failure_rate_per_year: Annotated[
+        float | None, Column("Failures per 8760 h in service", "1/yr")
+    ] = None
+    mttr_h: Annotated[float | None, Column("Mean time to repair", "h")] = None
+    repair_rate_per_year: Annotated[
+        float | None, Column("Repairs per 8760 h out of service", "1/yr")
+    ] = None
+
+    @property
+    def unavailability(self) -> float:
+        """The long-run probability of being out of service."""
+        if self.forced_outage_rate is not None:
+            return self.forced_outage_rate
+        return self._implied_unavailability() or 0.0
+
+    @property
+    def repair_hours(self) -> float | None:
+        """The mean length of an outage, where the data fixes it."""
+        if (down := self._down_hours()) is not None:
+            return down
+        up, share = self._up_hours(), self.unavailability
+        return up * share / (1 - share) if up is not None and 0 < share < 1 else None
+
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        up, down, stated = self._up_hours(), self._down_hours(), self.forced_outage_rate
+        failure = "mttf_h" if self.mttf_h is not None else "failure_rate_per_year"
+        repair = "mttr_h" if self.mttr_h is not None else "repair_rate_per_year"
+        if stated == 0 and not any((self.failure_rate_per_year, self.mttf_h)):
+            return  # a row of zeros is a common way to write "never fails"
+        for hours, rate in (
+            ("mttf_h", "failure_rate_per_year"),
+            ("mttr_h", "repair_rate_per_year"),
+        ):
+            given, implied = getattr(self, hours), _hours(None, getattr(self, rate))
+            if given is not None and implied is not None and _disagree(given, implied):
+                yield rate, f"contradicts {hours}: it means {implied:.6g} h, not {given:g} h"
+        if up == 0:
+            yield failure, "must be above 0 (leave it blank for: never fails)"
+        elif up == math.inf and not stated:
+            return
+        elif down in (0, math.inf):
+            yield repair, "must be above 0 for something that fails"
+        elif stated is None and up is not None and down is None:
+            yield failure, "needs a repair figure: mttr_h or repair_rate_per_year"
+        elif stated is None and up is None and down is not None:
+            yield repair, "needs forced_outage_rate, mttf_h or failure_rate_per_year"
+        elif stated is not None:
+            implied = self._implied_unavailability()
+            if implied is not None and _disagree(stated, implied):
+                yield (
+                    "forced_outage_rate",
+                    f"{stated:g} contradicts {failure} and {repair}, which give {implied:.4g} "
+                    f"(they may differ by {AGREEMENT:.0%})",
+                )
+
+    def _up_hours(self) -> float | None:
+        return _hours(self.mttf_h, self.failure_rate_per_year)
+
+    def _down_hours(self) -> float | None:
+        return _hours(self.mttr_h, self.repair_rate_per_year)
+
+    def _implied_unavailability(self) -> float | None:
+        up, down = self._up_hours(), self._down_hours()
+        if up == math.inf:
+            return 0.0
+        return None if up is None or down is None else down / (up + down)
+
+
+def _hours(mean_hours: float | None, rate_per_year: float | None) -> float | None:
+    if mean_hours is not None or rate_per_year is None:
+        return mean_hours
+    return HOURS_PER_YEAR / rate_per_year if rate_per_year else math.inf
+
+
+def _disagree(first: float, second: float) -> bool:
+    return not math.isclose(first, second, rel_tol=AGREEMENT)
