@@ -110,7 +110,7 @@ class Record:
 
 
 @cache
-def fields_of(record: type[Record]) -> tuple[Field, ...]:
+def fields_of(record: type) -> tuple[Field, ...]:
     """A record type's columns: its own first, then the inherited ones."""
     hints = get_type_hints(record, include_extras=True)
     found = []
