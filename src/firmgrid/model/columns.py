@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from numbers import Integral, Real
@@ -109,8 +109,7 @@ class Record:
         return iter(())
 
 
-@cache
-def fields_of(record: type) -> tuple[Field, ...]:
+def _fields_of(record: type[Record]) -> tuple[Field, ...]:
     """A record type's columns: its own first, then the inherited ones."""
     hints = get_type_hints(record, include_extras=True)
     found = []
@@ -119,3 +118,6 @@ def fields_of(record: type) -> tuple[Field, ...]:
             required = field.default is dataclasses.MISSING
             found.append(Field(field.name, column, required, None if required else field.default))
     return tuple(sorted(found, key=lambda field: field.name not in record.__annotations__))
+
+
+fields_of: Callable[[type[Record]], tuple[Field, ...]] = cache(_fields_of)
