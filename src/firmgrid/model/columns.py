@@ -65,6 +65,8 @@ class Column:
             return (text.lower() if self.choices else str(text)) or None
         if isinstance(value, bool) or not isinstance(value, Real):
             return value
+        if isinstance(value, int) and value.bit_length() > 1023:
+            return math.inf  # float() would overflow
         whole = isinstance(value, Integral) or float(value).is_integer()
         if self.kind == "text":
             return str(math.floor(value)) if whole else value
@@ -102,7 +104,10 @@ class Record:
         for field in fields_of(type(self)):
             value = field.column.normalise(getattr(self, field.name))
             object.__setattr__(self, field.name, field.default if value is None else value)
-        object.__setattr__(self, "extra", FrozenMap(self.extra))
+        # A table cannot tell a blank cell from an absent one, so neither does a record.
+        cells = {name: str(cell).strip() for name, cell in self.extra.items() if cell is not None}
+        filled = {name: cell for name, cell in cells.items() if cell}
+        object.__setattr__(self, "extra", FrozenMap(filled))
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         """(column, cause) for cells that are each valid but do not fit together."""
