@@ -1,55 +1,127 @@
 """A network as a folder of CSV tables."""
 
-import csv
+import difflib
 import os
-import tomllib
+from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
-from firmgrid.model.columns import fields_of
+from firmgrid.errors import InputError, Problem
+from firmgrid.io.assembly import TABLE_NAMES, GridSource, assemble, disassemble
+from firmgrid.io.delimited import read_csv, write_csv
+from firmgrid.io.diagnostics import warn
+from firmgrid.io.names import key
+from firmgrid.io.output import write_files
+from firmgrid.io.settings import read_settings, write_settings
+from firmgrid.io.sheet import Grid
 from firmgrid.model.network import Network
 from firmgrid.model.tables import TABLES
 
+SETTINGS_FILE = "network.toml"
+# Tables of format 1 that the model has no place for. Ignoring one would change the answer.
+_UNSUPPORTED = [f"{name}.csv" for name in ("storage", "wind_farms") if name not in TABLE_NAMES]
+_FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in TABLE_NAMES), *_UNSUPPORTED)
+_OTHER_NAMES = {
+    "buses.csv": ("bus", "nodes", "loads"),
+    "generators.csv": ("gen", "units", "plants"),
+    "branches.csv": ("lines", "transformers", "links"),
+    "load_levels.csv": ("levels",),
+    "profiles.csv": ("loadprofiles", "timeseries"),
+    "storage.csv": ("batteries", "storageunits"),
+    "wind_farms.csv": ("wind",),
+}
+
 
 def read_folder(folder: Path) -> Network:
-    """The network in a folder."""
-    parts: dict[str, Any] = tomllib.loads((folder / "network.toml").read_text("utf-8"))
-    del parts["format"]
-    for table in TABLES:
-        kinds = {field.name: field.column.kind for field in fields_of(table.record)}
-        parts[table.name] = []
-        for row in _rows(folder / f"{table.name}.csv"):
-            values: dict[str, Any] = {
-                name: cell if kinds[name] == "text" else float(cell)
-                for name, cell in row.items()
-                if cell and name in kinds
-            }
-            extra = {name: cell for name, cell in row.items() if name not in kinds}
-            parts[table.name].append(table.record(**values, extra=extra))
-    if hours := _rows(folder / "profiles.csv"):
-        parts["profiles"] = {name: [float(hour[name]) for hour in hours] for name in hours[0]}
-    return Network(**parts)
+    """The network in a folder. Raises one `InputError` with the problems of all its files."""
+    found = network_files(folder)
+    problems = [
+        Problem(f"is the same file as {paths[0].name} but for its spelling: keep one", str(twin))
+        for paths in found.values()
+        for twin in paths[1:]
+    ]
+    problems += [
+        Problem("this version of firmgrid cannot model this table: move it away", str(paths[0]))
+        for name, paths in found.items()
+        if name in _UNSUPPORTED
+    ]
+    settings: dict[str, Any] = {"name": folder.resolve().name}
+    settings_path = found.get(SETTINGS_FILE, [folder / SETTINGS_FILE])[0]
+    if SETTINGS_FILE in found:
+        settings |= read_settings(settings_path, problems)
+    _warn_of_lookalikes(folder, found)
+    sources: dict[str, GridSource] = {
+        table.name: partial(_missing, folder / f"{table.name}.csv")
+        for table in TABLES
+        if table.required
+    }
+    for name in TABLE_NAMES:
+        if paths := found.get(f"{name}.csv"):
+            sources[name] = partial(read_csv, paths[0])
+    return assemble(sources, settings, str(settings_path), problems)
 
 
-def save(network: Network, folder: str | os.PathLike[str]) -> None:
-    """Write a network as a folder."""
+def save(network: Network, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a network as a folder, from which `load` gives an equal network.
+
+    A folder that holds network files is refused unless `overwrite` is set. Then they are all
+    replaced or removed, and other files are left alone.
+    """
     folder = Path(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    settings = {key: getattr(network, key) for key in ("name", "description", "source", "base_mva")}
-    (folder / "network.toml").write_text(tomli_w.dumps({"format": 1} | settings), "utf-8")
-    grids: dict[str, list[Any]] = {}
-    for table in TABLES:
-        names = [field.name for field in fields_of(table.record)]
-        rows = [[getattr(row, name) for name in names] for row in getattr(network, table.name)]
-        grids[table.name] = [names, *rows]
-    if network.series:
-        grids["profiles"] = [list(network.series), *zip(*network.series.values(), strict=True)]
-    for name, grid in grids.items():
-        with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file).writerows(grid)
+    found = network_files(folder) if is_folder(folder) else {}
+    existing = [path.name for paths in found.values() for path in paths]
+    if existing and not overwrite:
+        cause = f"already holds {', '.join(existing)}: choose another folder, or overwrite them"
+        raise InputError(Problem(cause, str(folder)))
+    files = {
+        f"{name}.csv": write_csv(rows, str(folder / f"{name}.csv"))
+        for name, rows in disassemble(network).items()
+    } | {SETTINGS_FILE: write_settings(network)}
+    # A file keeps its spelling: where case is ignored, removing Buses.csv would remove buses.csv.
+    spelt = {found[name][0].name if name in found else name: text for name, text in files.items()}
+    write_files(folder, spelt, remove=existing)
 
 
-def _rows(path: Path) -> list[dict[str, str]]:
-    return list(csv.DictReader(path.read_text("utf-8").splitlines())) if path.exists() else []
+def is_folder(path: Path) -> bool:
+    """Whether a folder is there. A path that cannot be looked at is none."""
+    return os.path.isdir(path)  # noqa: PTH112 (Path.is_dir raises for some of those)
+
+
+def network_files(folder: Path) -> dict[str, list[Path]]:
+    """The folder's network files by their proper names, in whatever case they are spelt."""
+    proper = {key(name): name for name in _FILES}
+    found: dict[str, list[Path]] = {}
+    for path in _entries(folder):
+        if name := proper.get(key(path.name)):
+            found.setdefault(name, []).append(path)
+    return found
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        # Editors and file systems leave lock and index files such as ._buses.csv.
+        return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
+    except OSError as error:
+        raise InputError(Problem(f"cannot be read: {error.strerror}", str(folder))) from error
+
+
+def _missing(path: Path, expected: Collection[str]) -> Grid:
+    raise InputError(Problem("is missing, but every network needs it", str(path)))
+
+
+def _warn_of_lookalikes(folder: Path, found: dict[str, list[Path]]) -> None:
+    meanings = {key(name.partition(".")[0]): name for name in _FILES} | {
+        other: name for name, others in _OTHER_NAMES.items() for other in others
+    }
+    used = {path for paths in found.values() for path in paths}
+    for path in _entries(folder):
+        stem, suffix = key(path.name.partition(".")[0]), path.suffix.lower()
+        close = difflib.get_close_matches(stem, meanings, n=1, cutoff=0.8)
+        if path in used or not close:
+            continue
+        meant = meanings[close[0]]
+        # branches.xlsx beside branches.csv is its original; alone, it is a table gone unread.
+        stands_in = meant not in found and suffix in (".txt", ".tsv", ".xls", ".xlsx", ".ods")
+        if suffix == Path(meant).suffix or stands_in:
+            warn(Problem(f"is not read (did you mean {meant!r}?)", str(path)))

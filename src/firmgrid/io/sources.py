@@ -3,25 +3,44 @@
 import os
 from pathlib import Path
 
-from firmgrid.errors import InputError
-from firmgrid.io.folder import read_folder
+from firmgrid.errors import InputError, Problem
+from firmgrid.io.folder import SETTINGS_FILE, is_folder, network_files, read_folder
 from firmgrid.model.network import Network
 
 
 def load(source: str | os.PathLike[str]) -> Network:
-    """The network in a folder, or the built-in network of this name."""
-    path = Path(source)
-    if (path / "buses.csv").is_file():
+    """The network in a folder or, failing that, the built-in network of this name.
+
+    >>> load("rts79")
+    <Network 'rts79': 24 buses, 32 generators, 38 branches>
+    """
+    name, path = os.fspath(source), Path(source)
+    if name and _holds_network(path):
         return read_folder(path)
-    if str(source) in built_in_networks():
-        return read_folder(_built_in_root() / path)
-    names = ", ".join(built_in_networks())
-    raise InputError(f"{path} is neither a network folder nor a built-in network ({names})")
+    built_in = built_in_networks()
+    if name.lower() in built_in:
+        return read_folder(_built_in_root() / name.lower())
+    if not os.path.lexists(name):
+        cause = "no such folder or built-in network"
+    elif is_folder(path):
+        cause = "is not a network folder, which holds buses.csv and generators.csv"
+    else:
+        cause = "is a file, but a network is the folder that holds buses.csv and generators.csv"
+    raise InputError(Problem(f"{cause}; the built-in networks are {', '.join(built_in)}", name))
 
 
 def built_in_networks() -> list[str]:
     """The names of the networks that come with firmgrid."""
-    return sorted(path.parent.name for path in _built_in_root().glob("*/network.toml"))
+    return sorted(path.parent.name for path in _built_in_root().glob(f"*/{SETTINGS_FILE}"))
+
+
+def _holds_network(path: Path) -> bool:
+    """Whether this is a network folder, even an incomplete one."""
+    files = network_files(path).keys() if is_folder(path) else set()
+    if files and os.path.lexists(path / "result.json"):
+        # Results have a table of buses too.
+        return SETTINGS_FILE in files or "generators.csv" in files
+    return bool(files)
 
 
 def _built_in_root() -> Path:

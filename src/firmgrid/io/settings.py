@@ -1,0 +1,53 @@
+"""network.toml: the format's version, and the attributes of a network that are not tables."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from firmgrid.errors import InputError, Problem
+from firmgrid.io import limits
+from firmgrid.io.diagnostics import collecting
+from firmgrid.io.encoding import read_utf8
+from firmgrid.model.network import Network
+from firmgrid.model.validation import unknown
+
+FORMAT = 1
+KEYS = ("name", "description", "source", "base_mva")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The content of a TOML file."""
+    text = read_utf8(path, limits.SETTINGS_BYTES).decode()
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(Problem(f"is not valid TOML: {error}", str(path))) from error
+
+
+def read_settings(path: Path, problems: list[Problem]) -> dict[str, Any]:
+    """The known settings, with faults added to `problems`.
+
+    A newer format raises at once, since the tables may then mean something else.
+    """
+    settings = {}
+    with collecting(problems):
+        settings = read_toml(path)
+    version = settings.pop("format", FORMAT)
+    if type(version) is not int or version < 1:
+        problems.append(Problem(f"format must be a whole number, such as {FORMAT}", str(path)))
+    elif version > FORMAT:
+        cause = f"is in a newer format than {FORMAT}, which this version reads: upgrade firmgrid"
+        raise InputError(Problem(cause, str(path)))
+    problems += [
+        Problem(unknown("key", key, ("format", *KEYS)), str(path))
+        for key in settings
+        if key not in KEYS
+    ]
+    return {key: settings[key] for key in KEYS if key in settings}
+
+
+def write_settings(network: Network) -> str:
+    """The text of a network's network.toml."""
+    return tomli_w.dumps({"format": FORMAT} | {key: getattr(network, key) for key in KEYS})

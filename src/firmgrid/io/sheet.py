@@ -1,0 +1,107 @@
+"""From a grid of cells, whatever file it came from, to a header and numbered rows."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from firmgrid.errors import InputError, Problem
+from firmgrid.io import limits
+from firmgrid.io.diagnostics import shown
+from firmgrid.io.names import Heading, key
+from firmgrid.io.numbers import is_number
+
+HEADER_WITHIN_ROWS = 50
+
+Row = tuple[int, list[str]]
+"""A row's number, as a spreadsheet shows it, and its cells."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells of one file or worksheet."""
+
+    file: str
+    """What messages call it."""
+    rows: Callable[[], Iterable[list[str]]]
+    """Starts a new pass over all rows, so that a large table need not be held as strings."""
+    height: int
+    """At least the number of rows."""
+    point_presumed: bool = True
+    """Whether 1.234 is a decimal when no other cell says."""
+
+
+def filled_rows(rows: Iterable[list[str]]) -> Iterator[Row]:
+    """The rows that are not blank."""
+    return ((number, row) for number, row in enumerate(rows, 1) if any(map(str.strip, row)))
+
+
+def likeness_to_header(cells: list[str], keys: Collection[str]) -> tuple[int, int]:
+    """How many of the expected headings a row holds and, to break ties, how many cells."""
+    filled = [cell for cell in cells if cell.strip()]
+    found = sum(spelling in keys for spelling in {key(Heading.read(cell).name) for cell in filled})
+    return (found, len(filled)) if found else (0, 0)
+
+
+class Sheet:
+    """A grid's table. Its header is the early row with most of the `expected` headings."""
+
+    def __init__(self, grid: Grid, expected: Collection[str]) -> None:
+        self.grid = grid
+        if grid.height > limits.ROWS:
+            raise InputError(self.problem(limits.exceeded(limits.ROWS, "rows")))
+        top = list(islice(filled_rows(grid.rows()), HEADER_WITHIN_ROWS))
+        if not top:
+            raise InputError(self.problem("is empty: a table needs at least its header"))
+        keys = {key(name) for name in expected}
+        self.header_row, cells = max(top, key=lambda row: likeness_to_header(row[1], keys))
+        width = max(index for index, cell in enumerate(cells, 1) if cell.strip())
+        if width > limits.COLUMNS:
+            raise InputError(self.problem(limits.exceeded(limits.COLUMNS, "columns")))
+        if width * grid.height > limits.CELLS:
+            raise InputError(self.problem(limits.exceeded(limits.CELLS, "cells")))
+        self.headings = [Heading.read(cell) for cell in cells[:width]]
+        self._refuse_data_above_header(top)
+
+    def problem(self, cause: str, row: int | None = None, column: str | None = None) -> Problem:
+        """A problem in this table."""
+        return Problem(cause, self.grid.file, row, column)
+
+    def rows(self, problems: list[Problem]) -> Iterator[Row]:
+        """The filled rows below the header, each as wide as it.
+
+        A value under no heading is added to `problems`, unless it is in a nameless first column,
+        which is how data frames save their index.
+        """
+        width = len(self.headings)
+        nameless = [index for index in range(1, width) if self.headings[index].blank]
+        for number, cells in filled_rows(self.grid.rows()):
+            if number <= self.header_row:
+                continue
+            if len(cells) != width or nameless:
+                cells = cells + [""] * (width - len(cells))
+                unheaded = [cells[index] for index in nameless] + cells[width:]
+                if stray := next(filter(None, map(str.strip, unheaded)), None):
+                    cause = f"{shown(stray)} is under no heading: name its column, or put quotes"
+                    problems.append(self.problem(f"{cause} round a cell that was split", number))
+                cells = cells[:width]
+            yield number, cells
+
+    def refuse_duplicates(self, columns: Iterable[str]) -> None:
+        """Raise if two of the columns have one name."""
+        seen: set[str] = set()
+        repeated = {}
+        for name in columns:
+            if name in seen:
+                repeated[name] = self.problem("appears more than once", self.header_row, name)
+            seen.add(name)
+        if repeated:
+            raise InputError(repeated.values())
+
+    def _refuse_data_above_header(self, top: list[Row]) -> None:
+        # Sorting a sheet can sink its header, and the rows above must not pass for a title.
+        enough = min(3, sum(not heading.blank for heading in self.headings))
+        for number, cells in top:
+            filled = [cell for cell in cells if cell.strip()]
+            if number < self.header_row and len(filled) >= enough and any(map(is_number, filled)):
+                cause = f"looks like data, but is above the header in row {self.header_row}"
+                raise InputError(self.problem(cause, number))
