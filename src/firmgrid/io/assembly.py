@@ -7,7 +7,13 @@ from typing import Any
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.diagnostics import collecting
-from firmgrid.io.profiles import TIME_HEADINGS, profiles_named, read_profiles, write_profiles
+from firmgrid.io.profiles import (
+    TIME_HEADINGS,
+    profiles_named,
+    read_profiles,
+    warn_of_percentages,
+    write_profiles,
+)
 from firmgrid.io.records import read_records, write_records
 from firmgrid.io.sheet import Grid, Sheet
 from firmgrid.model.columns import Record, fields_of
@@ -69,6 +75,8 @@ def assemble(
         files = dict.fromkeys(problem.file for problem in problems)
         rank = {file: index for index, file in enumerate(files)}
         raise InputError(sorted(problems, key=lambda p: (rank[p.file], p.row is None, p.row)))
+    if PROFILES in origins:
+        warn_of_percentages(network.series, origins[PROFILES].file)
     return network
 
 
@@ -98,6 +106,8 @@ def _placed(
 ) -> list[Problem]:
     """The model's problems at their files and rows, less those that follow from `reported` ones."""
     nameless = {name for name, origin in origins.items() if "name" in origin.missing_columns}
+    if "buses" in origins and not origins["buses"].row_numbers:
+        nameless.add("buses")
     unchecked = {
         (table.name, field.name)
         for table in TABLES
@@ -110,8 +120,10 @@ def _placed(
     taken = {(problem.file, problem.row, problem.column) for problem in reported}
     placed = []
     for problem in found:
-        origin = origins.get(problem.file or "")
-        if origin is None or (problem.file, problem.column) in unchecked:
+        if problem.file in unread or (problem.file, problem.column) in unchecked:
+            continue
+        if (origin := origins.get(problem.file or "")) is None:
+            placed.append(problem)
             continue
         row = None if problem.row is None else origin.row_numbers[problem.row - 1]
         # A row that was split wrongly has a problem with no column, and none of its cells counts.

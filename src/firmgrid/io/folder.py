@@ -117,7 +117,7 @@ def _warn_of_lookalikes(folder: Path, found: dict[str, list[Path]]) -> None:
     used = {path for paths in found.values() for path in paths}
     for path in _entries(folder):
         stem, suffix = key(path.name.partition(".")[0]), path.suffix.lower()
-        close = difflib.get_close_matches(stem, meanings, n=1, cutoff=0.8)
+        close = difflib.get_close_matches(stem, meanings, n=1, cutoff=0.85)
         if path in used or not close:
             continue
         meant = meanings[close[0]]

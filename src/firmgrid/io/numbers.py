@@ -21,6 +21,8 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 
 _WITH_DECIMAL_MARK = {mark: _pattern(mark) for mark in _OTHER_MARK}
+# The minus sign, and the full-width forms that East Asian keyboards give.
+_TO_ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _AROUND_THE_DIGITS = re.compile(r"\A\$\s*|(?<=\d)\s*[%$A-Za-z/]+\Z")
 
@@ -45,8 +47,9 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove: 0,5 and 1.000.000 both prove a comma."""
     proved = set()
     for cell in set(cells):
-        if "." in cell or "," in cell:
-            marks = _possible_marks(_AROUND_THE_DIGITS.sub("", _unpadded(cell)))
+        text = _unpadded(cell)
+        if "." in text or "," in text:
+            marks = _possible_marks(_AROUND_THE_DIGITS.sub("", text))
             if len(marks) == 1:
                 proved.update(marks)
     return proved
@@ -103,7 +106,7 @@ def write_number(number: float) -> str:
 
 
 def _unpadded(cell: str) -> str:
-    return cell.strip() if cell.isascii() else tidy(cell).replace("\u2212", "-")
+    return cell.strip() if cell.isascii() else tidy(cell).translate(_TO_ASCII)
 
 
 def _possible_marks(digits: str) -> list[str]:

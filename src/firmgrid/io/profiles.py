@@ -6,7 +6,7 @@ from array import array
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -54,8 +54,8 @@ def profiles_named(records: Iterable[Record]) -> set[str]:
 
 def read_profiles(sheet: Sheet, wanted: Collection[str]) -> ProfileReading:
     """A sheet's series, not yet validated. Columns that only label the hours are left out."""
-    first = next(sheet.rows([]), None)
-    if first is None:
+    first_day = [cells for _, cells in islice(sheet.rows([]), 24)]
+    if not first_day:
         raise InputError(sheet.problem("has no hours below its header"))
     headings = respell(sheet.headings, wanted)
     if not any(
@@ -65,12 +65,16 @@ def read_profiles(sheet: Sheet, wanted: Collection[str]) -> ProfileReading:
     ):
         cause = f"has no header: a row must name the profiles, such as {DEFAULT_PROFILE!r}"
         raise InputError(sheet.problem(cause))
-    columns = [at for at, name in enumerate(headings) if _is_profile(name, first[1][at], wanted)]
+    columns = [
+        at
+        for at, heading in enumerate(headings)
+        if _is_profile(heading, (cells[at] for cells in first_day), wanted)
+    ]
     if not columns:
         cause = f"has no column of fractions, such as {DEFAULT_PROFILE!r}"
         raise InputError(sheet.problem(cause, sheet.header_row))
     sheet.refuse_duplicates(headings[at].name for at in columns)
-    reading, labels = _read_hours(sheet, {headings[at].name: at for at in columns}, first[1])
+    reading, labels = _read_hours(sheet, {headings[at].name: at for at in columns}, first_day[0])
     for heading in (headings[at] for at in columns):
         unclaimed = not heading.literal and heading.name not in wanted
         if unclaimed and len(reading.series) > 1 and _counts_hours(reading.series[heading.name]):
@@ -81,8 +85,15 @@ def read_profiles(sheet: Sheet, wanted: Collection[str]) -> ProfileReading:
             reading.problems.append(sheet.problem(cause, column=headings[at].name or None))
     if len(reading.series) == len(headings):
         _warn_of_gap(sheet, reading.row_numbers)
-    _warn_of_percentages(sheet, reading.series)
     return reading
+
+
+def warn_of_percentages(profiles: Profiles, file: str) -> None:
+    """Warn of valid profiles so large that they are unlikely to be fractions."""
+    for name, series in profiles.items():
+        if (peak := series.max()) > _SUSPECT_FRACTION:
+            cause = f"reaches {peak:g}, which is read as {peak:g} times the peak, not as % or MW"
+            warn(Problem(cause, file, column=name))
 
 
 def write_profiles(profiles: Profiles, wanted: Collection[str]) -> Iterator[list[str]]:
@@ -97,10 +108,10 @@ def write_profiles(profiles: Profiles, wanted: Collection[str]) -> Iterator[list
         yield list(map(write_number, hour.tolist()))
 
 
-def _is_profile(heading: Heading, first_cell: str, wanted: Collection[str]) -> bool:
+def _is_profile(heading: Heading, cells: Iterable[str], wanted: Collection[str]) -> bool:
     if heading.literal or heading.name in wanted:
         return True
-    return not heading.blank and key(heading.name) not in TIME_HEADINGS and is_number(first_cell)
+    return not (heading.blank or key(heading.name) in TIME_HEADINGS) and any(map(is_number, cells))
 
 
 def _counts_hours(series: Floats) -> bool:
@@ -181,10 +192,3 @@ def _warn_of_gap(sheet: Sheet, row_numbers: list[int]) -> None:
     if row_numbers[-1] - row_numbers[0] >= len(row_numbers):
         gap = next(row + 1 for row, following in pairwise(row_numbers) if following > row + 1)
         warn(sheet.problem("is blank and was skipped: fill it in if it is an hour", gap))
-
-
-def _warn_of_percentages(sheet: Sheet, series: dict[str, Floats]) -> None:
-    for name, values in series.items():
-        if _SUSPECT_FRACTION < (peak := values.max()) <= 100:  # above that it is an error
-            cause = f"reaches {peak:g}, which is read as {peak:g} times the peak, not as % or MW"
-            warn(sheet.problem(cause, column=name))

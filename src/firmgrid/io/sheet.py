@@ -6,7 +6,7 @@ from itertools import islice
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
-from firmgrid.io.diagnostics import shown
+from firmgrid.io.diagnostics import shown, warn
 from firmgrid.io.names import Heading, key
 from firmgrid.io.numbers import is_number
 
@@ -37,7 +37,7 @@ def filled_rows(rows: Iterable[list[str]]) -> Iterator[Row]:
 
 def likeness_to_header(cells: list[str], keys: Collection[str]) -> tuple[int, int]:
     """How many of the expected headings a row holds and, to break ties, how many cells."""
-    filled = [cell for cell in cells if cell.strip()]
+    filled = [cell for cell in cells[: limits.COLUMNS] if cell.strip()]
     found = sum(spelling in keys for spelling in {key(Heading.read(cell).name) for cell in filled})
     return (found, len(filled)) if found else (0, 0)
 
@@ -74,9 +74,12 @@ class Sheet:
         """
         width = len(self.headings)
         nameless = [index for index in range(1, width) if self.headings[index].blank]
+        number, first_short = 0, None
         for number, cells in filled_rows(self.grid.rows()):
             if number <= self.header_row:
                 continue
+            if len(cells) < width:
+                first_short = first_short or number
             if len(cells) != width or nameless:
                 cells = cells + [""] * (width - len(cells))
                 unheaded = [cells[index] for index in nameless] + cells[width:]
@@ -85,6 +88,9 @@ class Sheet:
                     problems.append(self.problem(f"{cause} round a cell that was split", number))
                 cells = cells[:width]
             yield number, cells
+        if first_short == number > self.header_row + 1:
+            cause = "is the last row and the only short one: is it a note, or is the file cut off?"
+            warn(self.problem(cause, number))
 
     def refuse_duplicates(self, columns: Iterable[str]) -> None:
         """Raise if two of the columns have one name."""
