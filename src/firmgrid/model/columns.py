@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from numbers import Integral, Real
-from typing import Any, Literal, get_type_hints
+from typing import Any, Literal, cast, get_type_hints
 
 from firmgrid.model.frozen import FrozenMap
 
@@ -125,4 +125,4 @@ def _fields_of(record: type[Record]) -> tuple[Field, ...]:
     return tuple(sorted(found, key=lambda field: field.name not in record.__annotations__))
 
 
-fields_of: Callable[[type[Record]], tuple[Field, ...]] = cache(_fields_of)
+fields_of = cast("Callable[[type[Record]], tuple[Field, ...]]", cache(_fields_of))
