@@ -1,1 +1,71 @@
-"""Composite power-system adequacy."""
+"""Composite power-system adequacy: how often a grid fails to serve load, where and why.
+
+The names in `__all__` are the public API. They are imported on first use, so that the command
+line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from firmgrid.errors import InputError, InputWarning, Problem, SolverError
+    from firmgrid.io.folder import save
+    from firmgrid.io.sources import built_in_networks, load
+    from firmgrid.methods.assess import assess
+    from firmgrid.methods.single_state import StateResult, master_lp, solve_state
+    from firmgrid.model.components import Branch, Bus, Generator, LoadLevel
+    from firmgrid.model.network import Network
+    from firmgrid.results.estimate import Estimate
+    from firmgrid.results.result import Result, load_result
+    from firmgrid.studies.check import Finding, check
+
+_HOMES = {
+    "errors": ("InputError", "InputWarning", "Problem", "SolverError"),
+    "io.folder": ("save",),
+    "io.sources": ("built_in_networks", "load"),
+    "methods.assess": ("assess",),
+    "methods.single_state": ("StateResult", "master_lp", "solve_state"),
+    "model.components": ("Branch", "Bus", "Generator", "LoadLevel"),
+    "model.network": ("Network",),
+    "results.estimate": ("Estimate",),
+    "results.result": ("Result", "load_result"),
+    "studies.check": ("Finding", "check"),
+}
+
+__all__ = [
+    "Branch",
+    "Bus",
+    "Estimate",
+    "Finding",
+    "Generator",
+    "InputError",
+    "InputWarning",
+    "LoadLevel",
+    "Network",
+    "Problem",
+    "Result",
+    "SolverError",
+    "StateResult",
+    "assess",
+    "built_in_networks",
+    "check",
+    "load",
+    "load_result",
+    "master_lp",
+    "save",
+    "solve_state",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("firmgrid")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"firmgrid.{home}"), name)
+        raise AttributeError(f"module 'firmgrid' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

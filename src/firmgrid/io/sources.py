@@ -19,7 +19,7 @@ def load(source: str | os.PathLike[str]) -> Network:
         return read_folder(path)
     built_in = built_in_networks()
     if name.lower() in built_in:
-        return read_folder(_built_in_root() / name.lower())
+        return load_built_in(name.lower())
     if not os.path.lexists(name):
         cause = "no such folder or built-in network"
     elif is_folder(path):
@@ -27,6 +27,11 @@ def load(source: str | os.PathLike[str]) -> Network:
     else:
         cause = "is a file, but a network is the folder that holds buses.csv and generators.csv"
     raise InputError(Problem(f"{cause}; the built-in networks are {', '.join(built_in)}", name))
+
+
+def load_built_in(name: str) -> Network:
+    """The built-in network, even where a folder has its name."""
+    return read_folder(_built_in_root() / name)
 
 
 def built_in_networks() -> list[str]:

@@ -1,0 +1,5 @@
+"""`python -m firmgrid`."""
+
+from firmgrid.cli import main
+
+main()

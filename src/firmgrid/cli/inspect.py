@@ -1,0 +1,113 @@
+"""The commands that look at a network without assessing it."""
+
+import dataclasses
+from typing import Any
+
+import click
+
+import firmgrid as fg
+from firmgrid.cli import flags
+from firmgrid.cli.terminal import print_json, print_table, say, working
+from firmgrid.results.indices import QUALITY
+
+
+@click.command()
+@flags.network
+@click.option(
+    "--outage",
+    multiple=True,
+    metavar="NAME,NAME",
+    help="Generators and branches that are out. If both have a name, write branch:NAME.",
+)
+@flags.load_scale
+@click.option("--hour", type=int, metavar="N", help="A row of the profiles, instead of the peak.")
+@flags.flow
+@flags.as_json
+def state(network: str, outage: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Solve one state: load not served, quality indices and flows."""
+    loaded = fg.load(network)
+    whole = {unit.name for unit in loaded.generators} | {line.name for line in loaded.branches}
+    names = [name for text in outage for name in ([text] if text in whole else text.split(","))]
+    with working("Solving"):
+        found = fg.solve_state(loaded, filter(None, map(str.strip, names)), **options)
+    if as_json:
+        print_json(found.to_dict())
+        return
+    say(f"{found.network}: {found.flow} flow, {', '.join(found.outages) or 'nothing'} out")
+    say(
+        f"Load {found.load:.3f} MW, available {found.available:.3f} MW, "
+        f"not served {found.lns:.3f} MW"
+    )
+    quality = [(f"{code} {name}", f"{found.quality[name]:.3f}") for name, code in QUALITY.items()]
+    print_table(("Quality", "MW"), quality, "<>")
+    buses = [
+        (bus, f"{found.generation[bus]:.3f}", f"{shed:.3f}")
+        for bus, shed in found.shedding.items()
+        if shed or found.generation[bus]
+    ]
+    print_table(("Bus", "Generation, MW", "Shed, MW"), buses, "<>>")
+    if found.flows:
+        branches = [
+            (
+                *(branch.name, branch.from_bus, branch.to_bus, f"{found.flows[branch.name]:.3f}"),
+                "unlimited" if branch.rating_mw is None else f"{branch.rating_mw:g}",
+            )
+            for branch in loaded.branches
+        ]
+        print_table(("Branch", "From", "To", "Flow, MW", "Rating, MW"), branches, "<<<>>")
+
+
+@click.command()
+@flags.network
+@flags.flow
+@flags.as_json
+def check(network: str, flow: Any, as_json: bool) -> None:
+    """Validate a network and point out its weak spots."""
+    loaded = fg.load(network)
+    with working("Checking"):
+        findings = fg.check(loaded, flow=flow)
+    if as_json:
+        listed = [dataclasses.asdict(finding) for finding in findings]
+        print_json({"format": 1, "network": loaded.name, **_sizes(loaded), "findings": listed})
+        return
+    say(
+        "{name} is valid: {buses} buses, {generators} generators, {branches} branches, "
+        "{peak_mw:g} MW peak, {installed_mw:g} MW installed, {hours} h".format(
+            name=loaded.name, **_sizes(loaded)
+        )
+    )
+    for finding in findings:
+        say(f"- {finding.message}")
+
+
+@click.command()
+@flags.as_json
+def networks(as_json: bool) -> None:
+    """List the built-in networks."""
+    from firmgrid.io.sources import load_built_in
+
+    loaded = [load_built_in(name) for name in fg.built_in_networks()]
+    if as_json:
+        listed = [
+            {"name": one.name, **_sizes(one), "description": one.description, "source": one.source}
+            for one in loaded
+        ]
+        print_json({"format": 1, "networks": listed})
+        return
+    header = ("Name", "Buses", "Generators", "Branches", "Peak, MW", "Installed, MW", "Hours")
+    rows = [(one.name, *(f"{size:g}" for size in _sizes(one).values())) for one in loaded]
+    print_table(header, rows, "<>>>>>>")
+    for one in loaded:
+        say()
+        say(f"{one.name}: {one.description} Source: {one.source}")
+
+
+def _sizes(network: "fg.Network") -> dict[str, float]:
+    return {
+        "buses": len(network.buses),
+        "generators": len(network.generators),
+        "branches": len(network.branches),
+        "peak_mw": network.peak_mw,
+        "installed_mw": network.installed_mw,
+        "hours": network.hours,
+    }

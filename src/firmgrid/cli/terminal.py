@@ -1,0 +1,92 @@
+"""Printing. Results go to standard output, all else to standard error, and names stay text."""
+
+import io
+import json
+import sys
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from firmgrid.errors import InputError, InputWarning, SolverError
+
+_PROBLEMS_SHOWN = 200
+
+
+def harmless(text: str) -> str:
+    """The text with control characters spelled out, so that they cannot drive the terminal."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Zl", "Zp") else char
+        for char in text
+    )
+
+
+def say(text: str = "") -> None:
+    click.echo(harmless(text))
+
+
+def tell(text: str) -> None:
+    click.echo(harmless(text), err=True)
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=1, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> None:
+    """Columns two spaces apart, never wrapped or cut; `align` has "<" or ">" for each."""
+    from rich.cells import cell_len
+
+    lines = [[harmless(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    click.echo()
+    for number, line in enumerate(lines):
+        cells = []
+        for cell, width, side in zip(line, widths, align, strict=True):
+            padding = " " * (width - cell_len(cell))
+            cells.append(cell + padding if side == "<" else padding + cell)
+        click.secho("  ".join(cells).rstrip(), bold=number == 0)
+
+
+@contextmanager
+def working(label: str) -> Iterator[Callable[[float], None]]:
+    """Announce any compiling, and yield a function that moves a progress bar."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from firmgrid.jit import on_compile
+
+    console = Console(stderr=True)
+    notice = "Compiling the fast path. This happens once, and takes about half a minute."
+    bar = Progress(
+        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+    )
+    with bar, on_compile(lambda: console.print(notice, highlight=False, soft_wrap=True)):
+        task = bar.add_task(label, total=1.0)
+        yield lambda done: bar.update(task, completed=done)
+
+
+class FriendlyGroup(click.Group):
+    """Turns errors into messages and exit codes: 2 for bad input, 1 for anything else."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            try:
+                return super().invoke(ctx)
+            except InputError as error:
+                for problem in error.problems[:_PROBLEMS_SHOWN]:
+                    tell(f"error: {problem}")
+                if (more := len(error.problems) - _PROBLEMS_SHOWN) > 0:
+                    tell(f"and {more} more problems")
+                ctx.exit(2)
+            except SolverError as error:
+                tell(f"error: {error}")
+                ctx.exit(1)

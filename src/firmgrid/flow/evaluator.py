@@ -1,0 +1,149 @@
+"""The one way from a batch of states to load not served: proofs first, HiGHS for the rest."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from firmgrid.arrays import Floats, Ints
+from firmgrid.flow.grid import FLOWS, Grid
+from firmgrid.flow.kernels import LOSS_MW
+from firmgrid.flow.kernels.batch import (
+    AVAILABLE,
+    REACH,
+    SITE_REACH,
+    SITE_SERVED,
+    Answers,
+    Scratch,
+    solve_groups,
+)
+from firmgrid.flow.kernels.dispatch import new_dispatcher
+from firmgrid.flow.kernels.grouping import Groups, group_states
+from firmgrid.flow.kernels.states import States
+from firmgrid.flow.quality import quality_indices
+from firmgrid.flow.snapshot import snapshot_of
+
+if TYPE_CHECKING:
+    from firmgrid.flow.highs import PersistentLp
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a batch of states comes to, in MW. State i has the answer in row `row[i]`."""
+
+    row: Ints
+    row_lns: Floats
+    row_shed: Floats
+    optima: Floats | None
+    quality: Floats | None
+
+    @property
+    def lns(self) -> Floats:
+        return self.row_lns[self.row]
+
+
+class Evaluator:
+    """Solves batches for one grid. An answer depends on its batch alone, never on earlier ones."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.highs_solves = 0
+        self.site_mw = float(grid.fleet.site_mw.sum())
+        self._dispatcher = new_dispatcher(
+            FLOWS.index(grid.flow),
+            ends=(grid.from_bus, grid.to_bus),
+            rating=grid.rating,
+            susceptance=grid.susceptance,
+            cost=grid.cost,
+            sink_weight=grid.highest_load,
+            scale_mw=float(max(grid.fleet.unit_mw.sum(), grid.periods.total_load.max())),
+        )
+        self._scratch = Scratch(
+            unit_share=np.ones(len(grid.units)),
+            in_service=np.ones(len(grid.branches), np.bool_),
+            supply=np.zeros(len(grid.buses)),
+        )
+
+    def evaluate(self, states: States, *, quality: bool = False) -> Outcome:
+        grid = self.grid
+        groups = group_states(states, grid.fleet, grid.periods)
+        answers = self._prove(states, groups, quality)
+        self._settle_unproved(states, groups, answers)
+        if not quality:
+            return Outcome(answers.row, answers.lns, answers.shed, None, None)
+        load, lns = grid.periods.total_load[states.period], answers.lns[answers.row]
+        indices = quality_indices(load, lns, answers.optima, self.site_mw)
+        return Outcome(answers.row, answers.lns, answers.shed, answers.optima, indices)
+
+    def dispatch(self, state: States) -> tuple[Floats, Floats]:
+        """Generation by bus and flow by branch in an optimum of a single state."""
+        answers = self._prove(state, group_states(state, self.grid.fleet, self.grid.periods), False)
+        if np.isnan(answers.lns).any():
+            self._lp.forget()
+            found = self._lp.dispatch(snapshot_of(self.grid, state))
+            return found.generation, found.flow
+        generation = self._dispatcher.tableau.value[: len(self.grid.buses)]
+        return generation.copy(), self._dispatcher.wiring.flow.copy()
+
+    def _prove(self, states: States, groups: Groups, quality: bool) -> Answers:
+        size, grid = len(states.period), self.grid
+        answers = Answers(
+            row=np.zeros(size, np.int64),
+            lns=np.empty(size + 1),
+            shed=np.empty((size + 1, len(grid.buses))),  # only rows that are used take memory
+            optima=np.empty((4, size if quality else 0)),
+        )
+        answers.lns[0] = answers.shed[0] = 0.0
+        order = np.argsort(groups.topology, kind="stable")
+        rows = solve_groups(
+            self._dispatcher,
+            grid.fleet,
+            grid.periods,
+            states,
+            groups,
+            order,
+            self._scratch,
+            answers,
+        )
+        return answers.replace(lns=answers.lns[:rows], shed=answers.shed[:rows])
+
+    @cached_property
+    def _lp(self) -> "PersistentLp":
+        from firmgrid.flow.highs import PersistentLp
+
+        return PersistentLp(self.grid)
+
+    def _settle_unproved(self, states: States, groups: Groups, answers: Answers) -> None:
+        open_rows, open_optima = np.flatnonzero(np.isnan(answers.lns)), np.isnan(answers.optima)
+        if len(open_rows) or open_optima.any():
+            self._lp.forget()
+            self._settle_shedding(states, answers, open_rows)
+            self._settle_optima(states, groups, answers, np.argwhere(open_optima))
+
+    def _settle_shedding(self, states: States, answers: Answers, open_rows: Ints) -> None:
+        example = np.zeros(len(answers.lns), np.int64)
+        example[answers.row] = np.arange(len(answers.row))
+        for row in open_rows:
+            snapshot = snapshot_of(self.grid, states, example[row])
+            shed = np.clip(snapshot.demand - self._lp.dispatch(snapshot).served, 0, snapshot.demand)
+            answers.shed[row] = shed if shed.sum() > LOSS_MW else 0.0
+            answers.lns[row] = answers.shed[row].sum()
+            self.highs_solves += 1
+
+    def _settle_optima(self, states: States, groups: Groups, answers: Answers, cells: Ints) -> None:
+        grid, known = self.grid, {}
+        group_of = np.empty(len(answers.row), np.int64)
+        group_of[groups.members] = np.repeat(np.arange(len(groups.topology)), np.diff(groups.first))
+        for kind, state in cells.tolist():
+            assert kind != AVAILABLE
+            key = kind, (answers.row if kind == SITE_SERVED else group_of)[state]
+            if key not in known:
+                snapshot = snapshot_of(grid, states, state)
+                if kind in (SITE_SERVED, SITE_REACH):
+                    snapshot = snapshot._replace(supply=grid.fleet.site_mw)
+                if kind in (REACH, SITE_REACH):
+                    snapshot = snapshot._replace(demand=np.where(grid.highest_load > 0, np.inf, 0))
+                known[key] = self._lp.most_served(snapshot)
+                self.highs_solves += 1
+            answers.optima[kind, state] = known[key]

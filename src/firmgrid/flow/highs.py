@@ -1,0 +1,130 @@
+"""The master LP held in HiGHS, for the states that the kernels could not prove."""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+from firmgrid.arrays import Floats, Ints
+from firmgrid.errors import SolverError
+from firmgrid.flow.grid import Grid
+from firmgrid.flow.kernels import LOSS_MW
+from firmgrid.flow.nearest import nearest_to_origin
+from firmgrid.flow.pyomo_model import build_model
+from firmgrid.flow.snapshot import Snapshot, reference_buses, snapshot_of
+
+_TOLERANCE = 1e-9
+_RETRIES: tuple[dict[str, Any], ...] = (
+    {"presolve": "off", "primal_feasibility_tolerance": _TOLERANCE},
+    {"presolve": "on", "primal_feasibility_tolerance": _TOLERANCE},
+    {"presolve": "off", "primal_feasibility_tolerance": 1e-7},
+    {"presolve": "on", "primal_feasibility_tolerance": 1e-7},
+)
+
+
+class Dispatch(NamedTuple):
+    generation: Floats
+    served: Floats
+    flow: Floats
+
+
+class PersistentLp:
+    """Compiled once from the Pyomo model; a state only changes bounds."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        model = build_model(grid, snapshot_of(grid, grid.state(())))
+        form = LinearStandardFormCompiler().write(model)
+        column = {id(variable): index for index, variable in enumerate(form.columns)}
+
+        def columns(name: str) -> Ints:
+            variables = getattr(model, name, {}).values()
+            return np.array([column.get(id(variable), -1) for variable in variables], np.int64)
+
+        self._generation, self._served = columns("generation"), columns("served")
+        self._flow, self._release = columns("flow"), columns("release")
+        self._angle = columns("angle")  # -1 at a bus with no branch
+        self._all = np.arange(len(column), dtype=np.int32)
+        self._low, self._high = np.full(len(column), -np.inf), np.full(len(column), np.inf)
+
+        # The standard form writes each equality as two inequalities; one of them is enough.
+        rows = [index for index, (_, sign) in enumerate(form.rows) if sign == 1]
+        matrix, lp = form.A.tocsr()[rows].tocsc(), highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = matrix.shape
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = np.zeros(len(column)), self._low, self._high
+        lp.row_lower_ = lp.row_upper_ = np.array(form.rhs, np.float64)[rows]
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+        lp.a_matrix_.value_ = matrix.data
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
+        self._highs.passModel(lp)
+
+    def forget(self) -> None:
+        """Drop the warm start, so that what follows does not depend on what came before."""
+        self._highs.clearSolver()
+
+    def most_served(self, snapshot: Snapshot) -> float:
+        """The LP's optimum. Demand may be infinite."""
+        self._set_state(snapshot)
+        return float(self._maximise(np.ones(len(self._served)))[self._served].sum())
+
+    def dispatch(self, snapshot: Snapshot) -> Dispatch:
+        """The optimum that the shedding rule picks."""
+        demand, cost = snapshot.demand, self._grid.cost
+        self._set_state(snapshot)
+        solution = self._maximise(np.ones(len(demand)))
+        if (demand - solution[self._served]).sum() > LOSS_MW:
+            self._keep_to_optimal_face()
+            if cost.any():
+                solution = self._maximise(cost / cost.max())
+                self._keep_to_optimal_face()
+            solution = self._fairest(solution, demand)
+        return Dispatch(solution[self._generation], solution[self._served], solution[self._flow])
+
+    def _set_state(self, snapshot: Snapshot) -> None:
+        low, high = self._low, self._high
+        low[:], high[:] = -np.inf, np.inf
+        low[self._generation] = low[self._served] = 0.0
+        high[self._generation], high[self._served] = snapshot.supply, snapshot.demand
+        high[self._flow] = np.where(snapshot.in_service, self._grid.rating, 0.0)
+        low[self._flow] = -high[self._flow]
+        if len(self._release):
+            references = self._angle[reference_buses(self._grid, snapshot.in_service)]
+            tied = np.append(self._release[snapshot.in_service], references[references >= 0])
+            low[tied] = high[tied] = 0.0
+        self._highs.changeColsBounds(len(self._all), self._all, low, high)
+
+    def _maximise(self, worth: Floats) -> Floats:
+        highs = self._highs
+        highs.changeColsCost(len(worth), self._served.astype(np.int32), -worth)
+        for options in _RETRIES:
+            for option, value in options.items():
+                highs.setOptionValue(option, value)
+            highs.run()
+            status = highs.getModelStatus()
+            if status == highspy.HighsModelStatus.kOptimal:
+                return np.array(highs.getSolution().col_value)
+            self.forget()
+        raise SolverError(
+            f"HiGHS ended with status {highs.modelStatusToString(status)!r} on a state of "
+            f"{self._grid.network.name!r}; look for extreme reactances or ratings"
+        )
+
+    def _keep_to_optimal_face(self) -> None:
+        """All rows are equalities, so the optima are what is left once priced columns are fixed."""
+        reduced = np.array(self._highs.getSolution().col_dual)
+        at_low = (reduced > _TOLERANCE) & np.isfinite(self._low)
+        at_high = (reduced < -_TOLERANCE) & np.isfinite(self._high)
+        self._high[at_low], self._low[at_high] = self._low[at_low], self._high[at_high]
+        self._highs.changeColsBounds(len(self._all), self._all, self._low, self._high)
+
+    def _fairest(self, solution: Floats, demand: Floats) -> Floats:
+        """Least shed^2 / load, through LPs: HiGHS's QP solver is unreliable on degenerate faces."""
+        scale = np.divide(1.0, np.sqrt(demand), out=np.zeros(len(demand)), where=demand > 0)
+        return nearest_to_origin(
+            solution,
+            position=lambda point: (demand - point[self._served]) * scale,
+            lowest_along=lambda direction: self._maximise(direction * scale),
+        )

@@ -1,0 +1,73 @@
+"""A batch of states, and the arrays that say what each one means in MW."""
+
+from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.bundle import Bundle
+from firmgrid.jit import inline
+
+
+class States(Bundle):
+    """State i has the outages `outages[first[i]:first[i + 1]]`, in period `period[i]`."""
+
+    first: Ints
+    outages: Ints
+    period: Ints
+
+
+class Fleet(Bundle):
+    """The generators, and what each outage does. Parts are the units, then the branches."""
+
+    unit_bus: Ints
+    unit_mw: Floats
+    unit_shape: Ints
+    site_mw: Floats
+    outage_part: Ints
+    outage_leaves: Floats
+    """The share of its capacity that the part keeps."""
+    outage_twin: Ints
+    """The first outage with the same effect, such as that of an identical unit at the bus."""
+
+
+class Periods(Bundle):
+    """The hours or load levels. Load is `bus_mw[b] * load_shapes[period, bus_shape[b]]`."""
+
+    weight: Floats
+    bus_mw: Floats
+    bus_shape: Ints
+    load_shapes: Floats
+    output_shapes: Floats
+    total_load: Floats
+    ray: Ints
+    """Periods on one ray have the same output shapes, and loads in the same proportions."""
+
+
+@inline
+def fill_loads(periods: Periods, period: int, loads: Floats) -> None:
+    for bus in range(len(loads)):
+        loads[bus] = periods.bus_mw[bus] * periods.load_shapes[period, periods.bus_shape[bus]]
+
+
+@inline
+def fill_parts(
+    states: States, state: int, fleet: Fleet, unit_share: Floats, in_service: Flags
+) -> None:
+    """Set the share of each unit that is available, and the branches in service."""
+    unit_share[:] = 1.0
+    in_service[:] = True
+    for outage in states.outages[states.first[state] : states.first[state + 1]]:
+        part = fleet.outage_part[outage]
+        if part < len(unit_share):
+            unit_share[part] = min(unit_share[part], fleet.outage_leaves[outage])
+        else:
+            in_service[part - len(unit_share)] = False
+
+
+@inline
+def fill_supply(fleet: Fleet, unit_share: Floats, output_shapes: Floats, supply: Floats) -> float:
+    """Set the generation available at each bus, and return its total."""
+    supply[:] = 0.0
+    total = 0.0
+    for unit in range(len(unit_share)):
+        available = fleet.unit_mw[unit] * unit_share[unit] * output_shapes[fleet.unit_shape[unit]]
+        supply[fleet.unit_bus[unit]] += available
+        total += available
+    return total

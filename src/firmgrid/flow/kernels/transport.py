@@ -1,0 +1,105 @@
+"""Transport flow: a maximum flow by shortest augmenting paths, and the cuts that stop it."""
+
+import numpy as np
+
+from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.bundle import Bundle
+from firmgrid.flow.kernels.limits import GAVE_UP, NEW_PER_ROUND, Limits, append_limit
+from firmgrid.flow.kernels.wiring import Wiring
+from firmgrid.jit import inline, kernel
+
+_UNSEEN, _ROOT = -2, -1
+
+
+class Paths(Bundle):
+    via: Ints
+    """The branch by which the search reached each bus."""
+    covered: Flags
+
+
+def new_paths(buses: int) -> Paths:
+    return Paths(via=np.zeros(buses, np.int64), covered=np.zeros(buses, np.bool_))
+
+
+@inline
+def _room(wiring: Wiring, branch: int, sender: int) -> float:
+    """How much more the branch can carry away from `sender`."""
+    flow: float = wiring.flow[branch]
+    rating: float = wiring.rating[branch]
+    return rating - flow if wiring.from_bus[branch] == sender else rating + flow
+
+
+@inline
+def _search(wiring: Wiring, via: Ints, roots: int, sending: bool, crumb: float) -> int:
+    """Extend the queue with the buses that its roots can send to (or draw from)."""
+    head, tail = 0, roots
+    while head < tail:
+        bus = wiring.queue[head]
+        head += 1
+        for end in range(wiring.first_end[bus], wiring.first_end[bus + 1]):
+            branch, other = wiring.end_branch[end], wiring.end_neighbour[end]
+            usable = via[other] == _UNSEEN and wiring.in_service[branch]
+            if usable and _room(wiring, branch, bus if sending else other) > crumb:
+                via[other], wiring.queue[tail] = branch, other
+                tail += 1
+    return tail
+
+
+@kernel
+def route(wiring: Wiring, paths: Paths, excess: Floats, tolerance: float) -> None:
+    """Move all that can be moved from buses in excess to buses in deficit; `excess` is the rest."""
+    via, crumb = paths.via, 1e-3 * tolerance
+    wiring.flow[:] = 0.0
+    moved = True
+    while moved:
+        moved, roots = False, 0
+        for bus in range(len(excess)):
+            via[bus] = _UNSEEN
+            if excess[bus] > crumb:
+                via[bus], wiring.queue[roots] = _ROOT, bus
+                roots += 1
+        for position in range(roots, _search(wiring, via, roots, True, crumb)):
+            sink = wiring.queue[position]
+            amount, bus = -excess[sink], sink
+            while via[bus] != _ROOT and amount > crumb:
+                branch = via[bus]
+                bus = wiring.from_bus[branch] + wiring.to_bus[branch] - bus
+                amount = min(amount, _room(wiring, branch, bus))
+            amount = min(amount, excess[bus])
+            if amount <= crumb:
+                continue
+            moved = True
+            excess[bus] -= amount
+            excess[sink] += amount
+            while via[sink] != _ROOT:
+                branch = via[sink]
+                wiring.flow[branch] += amount if wiring.to_bus[branch] == sink else -amount
+                sink = wiring.from_bus[branch] + wiring.to_bus[branch] - sink
+
+
+@kernel
+def add_cuts(wiring: Wiring, paths: Paths, excess: Floats, limits: Limits, tolerance: float) -> int:
+    """Route the injections in `excess`, add the cuts that they overload and return how many."""
+    route(wiring, paths, excess, tolerance)
+    via, added = paths.via, 0
+    paths.covered[:] = False
+    for root in range(len(excess)):
+        if paths.covered[root] or abs(excess[root]) <= tolerance or added == NEW_PER_ROUND:
+            continue
+        via[:] = _UNSEEN
+        via[root], wiring.queue[0] = _ROOT, root
+        capacity = 0.0
+        for position in range(_search(wiring, via, 1, excess[root] > 0, 1e-3 * tolerance)):
+            bus = wiring.queue[position]
+            paths.covered[bus] = True
+            for end in range(wiring.first_end[bus], wiring.first_end[bus + 1]):
+                branch = wiring.end_branch[end]
+                if wiring.in_service[branch] and via[wiring.end_neighbour[end]] == _UNSEEN:
+                    capacity += wiring.rating[branch]
+        row = append_limit(limits, -capacity, capacity)
+        if row == GAVE_UP:
+            return GAVE_UP
+        for bus in range(len(excess)):
+            limits.weights[row, bus] = via[bus] != _UNSEEN
+        added += 1
+    return added

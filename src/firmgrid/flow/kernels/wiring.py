@@ -1,0 +1,62 @@
+"""Which branches are in service, and the islands that they leave."""
+
+import numpy as np
+
+from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.bundle import Bundle
+from firmgrid.jit import kernel
+
+
+class Wiring(Bundle):
+    from_bus: Ints
+    to_bus: Ints
+    rating: Floats
+    first_end: Ints
+    """Bus b has the branch ends `first_end[b]` up to `first_end[b + 1]`."""
+    end_branch: Ints
+    end_neighbour: Ints
+    in_service: Flags
+    flow: Floats
+    island: Ints
+    queue: Ints
+
+
+def new_wiring(buses: int, from_bus: Ints, to_bus: Ints, rating: Floats) -> Wiring:
+    """Wiring with every branch out, so that the first state switches them all in."""
+    ends = np.concatenate([from_bus, to_bus])
+    order = np.argsort(ends, kind="stable")
+    return Wiring(
+        from_bus=from_bus,
+        to_bus=to_bus,
+        rating=rating,
+        first_end=np.searchsorted(ends[order], np.arange(buses + 1)),
+        end_branch=np.tile(np.arange(len(rating)), 2)[order],
+        end_neighbour=np.concatenate([to_bus, from_bus])[order],
+        in_service=np.zeros(len(rating), np.bool_),
+        flow=np.zeros(len(rating)),
+        island=np.zeros(buses, np.int64),
+        queue=np.zeros(buses, np.int64),
+    )
+
+
+@kernel
+def label_islands(wiring: Wiring) -> int:
+    """Number each bus's island from 0, and return how many there are."""
+    island, queue = wiring.island, wiring.queue
+    island[:] = -1
+    islands = 0
+    for root in range(len(island)):
+        if island[root] >= 0:
+            continue
+        island[root], queue[0] = islands, root
+        head, tail = 0, 1
+        while head < tail:
+            bus = queue[head]
+            head += 1
+            for end in range(wiring.first_end[bus], wiring.first_end[bus + 1]):
+                other = wiring.end_neighbour[end]
+                if island[other] < 0 and wiring.in_service[wiring.end_branch[end]]:
+                    island[other], queue[tail] = islands, other
+                    tail += 1
+        islands += 1
+    return islands

@@ -1,0 +1,83 @@
+"""What `assess` was asked for, checked before any work is done."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Literal, get_args
+
+from firmgrid.errors import InputError, Problem
+from firmgrid.model.validation import unknown
+
+Method = Literal["enumeration", "sampling"]
+METHODS: tuple[Method, ...] = get_args(Method)
+Progress = Callable[[float], None]
+"""Called now and then with the share of the work that is done."""
+
+_USED_BY: dict[str, tuple[Method, ...]] = {
+    "samples": ("sampling",),
+    "tolerance": ("sampling",),
+    "max_samples": ("sampling",),
+    "order": ("enumeration",),
+    "threshold": ("enumeration",),
+    "max_states": ("enumeration",),
+}
+_LEAST = {"samples": 1, "max_samples": 1, "order": 0, "max_states": 1, "seed": 0}
+_EXCLUSIVE = (("samples", "tolerance"), ("samples", "max_samples"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """None is "not given": each method has its own defaults."""
+
+    method: Method | None
+    quality: bool
+    plain: bool
+    seed: int
+    samples: int | None
+    tolerance: float | None
+    max_samples: int | None
+    order: int | None
+    threshold: float | None
+    max_states: int | None
+
+    def __post_init__(self) -> None:
+        if causes := [cause for name in self.given() if (cause := self._fault(name))]:
+            raise InputError(map(Problem, causes))
+        for name, value in self.given().items():
+            if name in _LEAST or name in ("tolerance", "threshold"):
+                object.__setattr__(self, name, int(value) if name in _LEAST else float(value))
+        for pair in _EXCLUSIVE:
+            if set(pair) <= self.given().keys():
+                raise InputError(f"give {pair[0]} or {pair[1]}, not both")
+        if not self.methods():
+            asked = [name for name in self.given() if name in _USED_BY]
+            uses = ", ".join(f"{name} is for {' and '.join(_USED_BY[name])}" for name in asked)
+            lead = f"method {self.method} does not" if self.method else "no one method can"
+            raise InputError(f"{lead} take these options: {uses}")
+
+    def given(self) -> dict[str, Any]:
+        return {name: x for name, x in dataclasses.asdict(self).items() if x is not None}
+
+    def methods(self) -> list[Method]:
+        """The methods that can take every option given."""
+        return [
+            method
+            for method in METHODS
+            if self.method in (None, method)
+            and all(method in _USED_BY.get(name, METHODS) for name in self.given())
+        ]
+
+    def _fault(self, name: str) -> str | None:
+        value = getattr(self, name)
+        number = float(value) if isinstance(value, Real) and -1e300 < float(value) < 1e300 else None
+        if name == "method" and value not in METHODS:
+            return f"{unknown('method', str(value), METHODS)}: use {', '.join(METHODS)}"
+        if name in _LEAST:
+            whole = number is not None and (isinstance(value, Integral) or number.is_integer())
+            if not whole or value < _LEAST[name]:
+                return f"{name} must be a whole number, {_LEAST[name]} or more, not {value!r}"
+        if name in ("tolerance", "threshold") and not 0 < (number or math.nan) < 1:
+            return f"{name} must be above 0 and below 1, not {value!r}"
+        return None

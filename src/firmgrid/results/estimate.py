@@ -1,0 +1,78 @@
+"""A number with its unit and its error."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its standard error, which is 0 if the value is exact.
+
+    Bounds with no `confidence` are proven, and `stderr` is then the distance to the farther one.
+    A bound with a `confidence` is statistical: it is given when few events were seen.
+
+    >>> print(Estimate(1299.43, 8.71, "MWh"))
+    1299.4 ± 8.7 MWh
+    """
+
+    value: float
+    stderr: float
+    unit: str
+    _: dataclasses.KW_ONLY
+    lower: float | None = None
+    upper: float | None = None
+    confidence: float | None = None
+
+    @classmethod
+    def bounded(cls, value: float, lower: float, upper: float, unit: str) -> "Estimate":
+        """A value that is proven to lie within bounds."""
+        return cls(value, max(value - lower, upper - value), unit, lower=lower, upper=upper)
+
+    def scaled(self, factor: float, unit: str) -> "Estimate":
+        """The same estimate times a positive constant."""
+        return Estimate(
+            self.value * factor,
+            self.stderr * factor,
+            unit,
+            lower=None if self.lower is None else self.lower * factor,
+            upper=None if self.upper is None else self.upper * factor,
+            confidence=self.confidence,
+        )
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Estimate":
+        """The inverse of `to_dict`."""
+        numbers = {key: float(number) for key, number in saved.items() if key != "unit"}
+        return cls(unit=str(saved["unit"]), **numbers)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The form that it has in JSON."""
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+    @property
+    def decimals(self) -> int:
+        """Decimals worth printing: two digits of the error, or seven of an exact value."""
+        size, digits = (self.stderr, 2) if self.stderr else (abs(self.value), 7)
+        if self.lower is not None and self.lower > 0:
+            size, digits = min((size, digits), (self.lower, 2))
+        return min(max(digits - 1 - math.floor(math.log10(size)), 0), 12) if size else 0
+
+    def text(self, decimals: int | None = None) -> str:
+        """The value and its error, without the unit. Bounds are rounded outwards."""
+        places = self.decimals if decimals is None else decimals
+        scale = 10**places
+        value = f"{self.value:.{places}f}"
+        if self.stderr:
+            value += f" ± {max(self.stderr, 1 / scale):.{places}f}"
+        if self.upper is None:
+            return value
+        upper = f"{math.ceil(self.upper * scale) / scale:.{places}f}"
+        if self.confidence is None:
+            return f"{math.floor((self.lower or 0) * scale) / scale:.{places}f} to {upper}"
+        return f"{value} (< {upper})" if self.value else f"< {upper}"
+
+    def __str__(self) -> str:
+        return f"{self.text()} {self.unit}".rstrip()

@@ -1,0 +1,68 @@
+"""Running sums that merge, and the errors that follow from them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from firmgrid.arrays import Floats
+from firmgrid.results.estimate import Estimate
+
+EVENTS, SUM, SQUARES, LEAST, MOST, PLAIN_SUM = range(6)
+"""A row of a tally: over the samples that are not zero. `PLAIN_SUM` leaves out the control."""
+
+FEW_EVENTS = 20
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over `samples` samples, with one row of `sums` for each quantity."""
+
+    samples: int
+    sums: Floats
+
+    @classmethod
+    def empty(cls, quantities: int, samples: int = 0) -> "Tally":
+        sums = np.zeros((quantities, 6))
+        sums[:, LEAST], sums[:, MOST] = np.inf, -np.inf
+        return cls(samples, sums)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        sums = self.sums + other.sums
+        sums[:, LEAST] = np.minimum(self.sums[:, LEAST], other.sums[:, LEAST])
+        sums[:, MOST] = np.maximum(self.sums[:, MOST], other.sums[:, MOST])
+        return Tally(self.samples + other.samples, sums)
+
+    def events(self, quantity: int) -> int:
+        """How many samples were not zero. Samples that all agree show no event at all."""
+        events, _, _, least, most, _ = self.sums[quantity]
+        return 0 if events == self.samples and least == most else int(events)
+
+    def variance(self, quantity: int) -> float:
+        """The sample variance."""
+        _, total, squares, _, _, _ = self.sums[quantity].tolist()
+        spread: float = max(squares - total**2 / self.samples, 0.0)
+        return spread / max(self.samples - 1, 1)
+
+    def estimate(self, quantity: int, known: float, ceiling: float, unit: str) -> Estimate:
+        """`known` plus the sample mean, of a quantity that cannot exceed `ceiling`.
+
+        The sample variance of a rare event is lowest just when too few were seen, so the error
+        counts one more event: as large as any so far, or the ceiling while there are hardly any.
+        """
+        count, total, _, least, most, _ = self.sums[quantity].tolist()
+        samples, events = self.samples, self.events(quantity)
+        if count < samples:
+            least, most = min(least, 0.0), max(most, 0.0)
+        mean = total / samples
+        unseen = max(most - mean, mean - least, ceiling / (events + 1) ** 2)
+        stderr = math.sqrt(self.variance(quantity) / samples + (unseen / samples) ** 2)
+        value = max(known + mean, 0.0)
+        if events >= FEW_EVENTS or ceiling == 0:
+            return Estimate(value, stderr, unit)
+        # The Poisson bound on the number of events, with each missed one at the ceiling.
+        missed = float(gammaincinv(events + 1, CONFIDENCE)) - events
+        upper = max(value, min(value + missed * ceiling / samples, ceiling))
+        return Estimate(value, stderr, unit, upper=upper, confidence=CONFIDENCE)

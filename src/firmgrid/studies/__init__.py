@@ -1,0 +1,1 @@
+"""Questions about a network that take more than one assessment to answer."""

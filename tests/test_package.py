@@ -1,0 +1,62 @@
+"""The package's shape, and the examples in its documentation."""
+
+import ast
+import doctest
+import importlib
+import pkgutil
+import re
+from pathlib import Path
+
+import pytest
+
+import firmgrid as fg
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["cli", "studies", "methods", "results", "flow", "io", "model"]
+MODULES = [
+    module.name
+    for module in pkgutil.walk_packages(fg.__path__, "firmgrid.")
+    if not module.name.endswith("__main__")
+]
+
+
+def test_imports_point_down_the_layers():
+    def depth(module):
+        layer = [*module.split("."), ""][1]
+        return LAYERS.index(layer) if layer in LAYERS else len(LAYERS)
+
+    upwards = [
+        (name, node.module)
+        for name in MODULES
+        for node in ast.walk(ast.parse(Path(importlib.import_module(name).__file__).read_text()))
+        if isinstance(node, ast.ImportFrom)
+        and node.module.startswith("firmgrid.")
+        and depth(node.module) < depth(name)
+    ]
+    assert upwards == []
+
+
+def test_every_public_name_exists_and_is_documented():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in fg.__all__ if not getattr(fg, name).__doc__] == []
+    assert [name for name in fg.__all__ if f"`{name}" not in page] == []
+
+
+def test_docstring_examples():
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    assert sum(outcome.attempted for outcome in outcomes) > 5
+    assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```pycon" in p.read_text(encoding="utf-8")], ids=lambda p: p.name
+)
+def test_examples_in_the_manual(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```pycon\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    examples = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page.name, None, 0)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    assert runner.run(examples).failed == 0
