@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from firmgrid.methods.assess import assess
     from firmgrid.methods.single_state import StateResult, master_lp, solve_state
     from firmgrid.model.components import Branch, Bus, Generator, LoadLevel
+    from firmgrid.model.load_models import DamagePoint, LoadFactor, LoadShaping
     from firmgrid.model.network import Network
+    from firmgrid.model.resources import DemandResponse, PowerPoint, Storage, WindFarm
+    from firmgrid.model.unit_models import CommonMode, GeneratorState, Maintenance, PeakingUnit
     from firmgrid.results.estimate import Estimate
     from firmgrid.results.result import Result, load_result
     from firmgrid.studies.check import Finding, check
@@ -26,6 +29,9 @@ _HOMES = {
     "methods.assess": ("assess",),
     "methods.single_state": ("StateResult", "master_lp", "solve_state"),
     "model.components": ("Branch", "Bus", "Generator", "LoadLevel"),
+    "model.load_models": ("DamagePoint", "LoadFactor", "LoadShaping"),
+    "model.resources": ("DemandResponse", "PowerPoint", "Storage", "WindFarm"),
+    "model.unit_models": ("CommonMode", "GeneratorState", "Maintenance", "PeakingUnit"),
     "model.network": ("Network",),
     "results.estimate": ("Estimate",),
     "results.result": ("Result", "load_result"),
@@ -35,17 +41,28 @@ _HOMES = {
 __all__ = [
     "Branch",
     "Bus",
+    "CommonMode",
+    "DamagePoint",
+    "DemandResponse",
     "Estimate",
     "Finding",
     "Generator",
+    "GeneratorState",
     "InputError",
     "InputWarning",
+    "LoadFactor",
     "LoadLevel",
+    "LoadShaping",
+    "Maintenance",
     "Network",
+    "PeakingUnit",
+    "PowerPoint",
     "Problem",
     "Result",
     "SolverError",
     "StateResult",
+    "Storage",
+    "WindFarm",
     "assess",
     "built_in_networks",
     "check",

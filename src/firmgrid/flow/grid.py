@@ -11,8 +11,8 @@ from firmgrid.arrays import Floats, Ints
 from firmgrid.errors import InputError
 from firmgrid.flow.kernels.states import Fleet, Periods, States
 from firmgrid.model.components import DEFAULT_PROFILE, Branch, Bus, Generator
+from firmgrid.model.naming import MEMBER_KINDS, Directory, unknown
 from firmgrid.model.network import Network
-from firmgrid.model.validation import unknown
 
 Flow = Literal["copperplate", "transport", "dc"]
 FLOWS: tuple[Flow, ...] = get_args(Flow)
@@ -93,7 +93,8 @@ class Grid:
         """The one state with the named generators and branches out."""
         index = {id(part): position for position, part in enumerate(self.parts)}
         names = [outages] if isinstance(outages, str) else outages
-        found = {id(self.network.find(name, ("generator", "branch"))) for name in names}
+        directory = Directory(vars(self.network), MEMBER_KINDS)
+        found = {id(directory.find(name)[1]) for name in names}
         out = _ints(sorted(index[part] for part in found if part in index))
         return States(_ints([0, len(out)]), out, _ints([period]))
 

@@ -20,8 +20,8 @@ from firmgrid.io.output import as_text, from_text
 from firmgrid.io.sheet import Row, Sheet
 from firmgrid.model.columns import Column, Field, Record, fields_of
 from firmgrid.model.components import BUS_LOAD, LoadLevel
+from firmgrid.model.naming import unknown
 from firmgrid.model.tables import Table
-from firmgrid.model.validation import unknown
 
 _TOTALS = {"total", "totals", "sum", "grandtotal"}
 

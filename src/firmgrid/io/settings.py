@@ -10,8 +10,8 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
 from firmgrid.io.diagnostics import collecting
 from firmgrid.io.encoding import read_utf8
+from firmgrid.model.naming import unknown
 from firmgrid.model.network import Network
-from firmgrid.model.validation import unknown
 
 FORMAT = 1
 KEYS = ("name", "description", "source", "base_mva")

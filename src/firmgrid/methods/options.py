@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 from firmgrid.errors import InputError, Problem
-from firmgrid.model.validation import unknown
+from firmgrid.model.naming import unknown
 
 Method = Literal["enumeration", "sampling"]
 METHODS: tuple[Method, ...] = get_args(Method)

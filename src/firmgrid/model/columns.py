@@ -18,13 +18,16 @@ LARGEST_MW = 1e8
 
 @dataclass(frozen=True)
 class Column:
-    """What a column means and what it may hold. Numbers are finite and never negative."""
+    """What a column means and may hold. Numbers are finite, and not negative unless `signed`."""
 
     meaning: str
     unit: str = ""
     kind: Literal["number", "integer", "text"] = "number"
     positive: bool = False
     maximum: float = LARGEST_NUMBER
+    signed: bool = False
+    is_list: bool = False
+    """Names separated by commas; in Python, a list will do."""
     refers_to: str | None = None
     """The table whose `name` the value must be."""
     choices: tuple[str, ...] = ()
@@ -48,11 +51,11 @@ class Column:
             return f"{value} is not a finite number{hint}"
         if self.maximum == 1 and not 0 <= value <= 1:
             return f"{value:g} is outside [0, 1]"
-        if value < 0:
+        if value < 0 and not self.signed:
             return f"{value:g} is negative"
         if self.positive and value == 0:
             return "must be above 0"
-        if value > self.maximum:
+        if abs(value) > self.maximum:
             return f"{value:g} is above the limit of {self.maximum:g}"
         if self.kind == "integer" and value != int(value):
             return f"{value:g} is not a whole number"
@@ -60,6 +63,8 @@ class Column:
 
     def normalise(self, value: object) -> object:
         """Plain Python values for NumPy's, and text for a name given as a number."""
+        if self.is_list and isinstance(value, list | tuple):
+            value = ",".join(map(str, value))
         if isinstance(value, str) and self.kind == "text":
             text = value.strip()
             return (text.lower() if self.choices else str(text)) or None

@@ -48,29 +48,55 @@ class Generator(Repairable):
     ] = None
     type: Annotated[str | None, text("A label, such as the fuel")] = None
     cost_per_mwh: Annotated[float | None, Column("Operating cost", "$/MWh")] = None
+    start_cost: Annotated[float, Column("Cost of one start", "$")] = 0.0
+    stop_cost: Annotated[float, Column("Cost of one stop", "$")] = 0.0
 
 
 @dataclass(frozen=True)
 class Branch(Repairable):
-    """A line or a transformer. Flow from `from_bus` to `to_bus` counts as positive."""
+    """A line, transformer or HVDC link. Flow from `from_bus` to `to_bus` counts as positive."""
 
     name: Annotated[str, text("Unique among branches")]
     _: KW_ONLY
     from_bus: Annotated[str, text("One end", refers_to="buses")]
     to_bus: Annotated[str, text("The other end", refers_to="buses")]
     rating_mw: Annotated[
-        float | None, megawatts("Limit on flow either way", in_header=True, blank="unlimited")
+        float | None, megawatts("Limit on flow", in_header=True, blank="unlimited")
     ] = None
     reactance_pu: Annotated[
         float | None,
-        Column("Series reactance on `base_mva`; DC flow needs it", "pu", positive=True),
+        Column(
+            "Series reactance on `base_mva`, for DC flow; negative for a capacitor",
+            "pu",
+            signed=True,
+        ),
     ] = None
     tap: Annotated[float, Column("Turns ratio; multiplies the reactance", positive=True)] = 1.0
+    current: Annotated[
+        str, text("`ac`, or `hvdc` for a link whose flow is chosen freely", choices=("ac", "hvdc"))
+    ] = "ac"
+    reverse_rating_mw: Annotated[
+        float | None, megawatts("Limit on flow towards `from_bus`", blank="`rating_mw`")
+    ] = None
+    profile: Annotated[
+        str | None, text("Hourly share of the rating", refers_to="profiles", blank="all")
+    ] = None
+    reverse_profile: Annotated[
+        str | None, text("The same towards `from_bus`", refers_to="profiles", blank="`profile`")
+    ] = None
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         yield from super().conflicts()
         if self.from_bus == self.to_bus:
             yield "to_bus", f"both ends are at bus {self.to_bus!r}"
+        if self.reactance_pu is not None and self.current == "hvdc":
+            yield "reactance_pu", "an HVDC link has none"
+        elif self.reactance_pu is not None and abs(self.reactance_pu * self.tap) < 1e-9:
+            yield "reactance_pu", "must not be 0; for a bus coupler, use a small value such as 1e-5"
+        if self.rating_mw is None and (
+            self.profile or self.reverse_profile or self.current == "hvdc"
+        ):
+            yield "rating_mw", "is needed for an HVDC link, and with a profile"
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,20 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.model.columns import Column, Record, fields_of
 from firmgrid.model.components import Branch, Bus, Generator, LoadLevel
 from firmgrid.model.frozen import Profiles
+from firmgrid.model.load_models import SEVEN_STEPS, DamagePoint, LoadFactor, LoadShaping
+from firmgrid.model.naming import MEMBER_KINDS, Directory, split_names, unknown
 from firmgrid.model.outage import HOURS_PER_YEAR
+from firmgrid.model.resources import DemandResponse, PowerPoint, Storage, WindFarm
 from firmgrid.model.tables import TABLES
-from firmgrid.model.validation import find_problems, unknown
+from firmgrid.model.unit_models import CommonMode, GeneratorState, Maintenance, PeakingUnit
+from firmgrid.model.validation import find_problems
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _BASE_MVA = Column("Base of the per-unit reactances", "MVA", positive=True)
 _LOAD_SCALE = Column("Factor on every load", maximum=1000)
-_NAMED = {table.noun: table for table in TABLES if fields_of(table.record)[0].name == "name"}
+_SIGMA = Column("Standard deviation of the load forecast", maximum=1 / 3)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -39,16 +43,35 @@ class Network:
     generators: Sequence[Generator] = ()
     branches: Sequence[Branch] = ()
     load_levels: Sequence[LoadLevel] = ()
+    generator_states: Sequence[GeneratorState] = ()
+    peaking_units: Sequence[PeakingUnit] = ()
+    maintenance: Sequence[Maintenance] = ()
+    common_modes: Sequence[CommonMode] = ()
+    load_uncertainty: Sequence[LoadFactor] = ()
+    wind_farms: Sequence[WindFarm] = ()
+    power_curves: Sequence[PowerPoint] = ()
+    storage: Sequence[Storage] = ()
+    demand_response: Sequence[DemandResponse] = ()
+    load_shaping: Sequence[LoadShaping] = ()
+    damage_functions: Sequence[DamagePoint] = ()
     profiles: Mapping[str, ArrayLike] = field(default_factory=Profiles)
+    weather_years: Sequence[str] = ()
+    """Labels of the equally likely years that the profiles hold, one after another."""
     name: str = "network"
     description: str = ""
     source: str = ""
+    notes: Sequence[str] = ()
+    """Caveats about the data, which every result repeats."""
     base_mva: float = 100.0
 
     def __post_init__(self) -> None:
         rows = {table.name: tuple(getattr(self, table.name)) for table in TABLES}
         profiles = self.profiles if isinstance(self.profiles, Profiles) else Profiles(self.profiles)
         settled = rows | {"profiles": profiles, "base_mva": _BASE_MVA.normalise(self.base_mva)}
+        for attribute in ("weather_years", "notes"):
+            given = getattr(self, attribute)
+            listed = isinstance(given, Iterable) and not isinstance(given, str)
+            settled[attribute] = tuple(map(str, given if listed else [given]))
         for attribute, value in settled.items():
             object.__setattr__(self, attribute, value)
         problems = [
@@ -58,7 +81,7 @@ class Network:
         ]
         if cause := _BASE_MVA.fault(self.base_mva):
             problems.append(Problem(cause, "network", column="base_mva"))
-        if problems := problems + find_problems(rows, profiles):
+        if problems := problems + find_problems(rows, profiles, self.weather_years):
             raise InputError(problems)
 
     def __repr__(self) -> str:
@@ -75,8 +98,10 @@ class Network:
 
     @property
     def hours(self) -> int:
-        """The study period: the length of the profiles, or 8760 h without any."""
-        return next(map(len, self.series.values()), HOURS_PER_YEAR)
+        """The study period: the length of the profiles or of one weather year, else 8760 h."""
+        return next(map(len, self.series.values()), HOURS_PER_YEAR) // (
+            len(self.weather_years) or 1
+        )
 
     @property
     def peak_mw(self) -> float:
@@ -85,8 +110,9 @@ class Network:
 
     @property
     def installed_mw(self) -> float:
-        """The sum of the generators' capacities."""
-        return sum((unit.capacity_mw for unit in self.generators), 0.0)
+        """The capacity of the generators and wind farms."""
+        conventional = sum((unit.capacity_mw for unit in self.generators), 0.0)
+        return conventional + sum(farm.capacity_mw for farm in self.wind_farms)
 
     def replace(self, **changes: Any) -> "Network":
         """The network with whole tables or other attributes replaced."""
@@ -108,8 +134,17 @@ class Network:
         )
 
     def remove(self, *names: str) -> "Network":
-        """The network without the named parts."""
-        return self._with({id(self.find(name)): None for name in names})
+        """The network without the named parts, or the rows that refine them."""
+        directory, members = Directory(vars(self)), Directory(vars(self), MEMBER_KINDS)
+        gone: dict[int, Record | None] = {id(directory.find(str(name))[1]): None for name in names}
+        units = {unit.name for unit in self.generators if id(unit) in gone}
+        for table in ("generator_states", "peaking_units", "maintenance"):
+            gone |= {id(row): None for row in getattr(self, table) if row.generator in units}
+        for group in self.common_modes:
+            left = [n for n in split_names(group.members) if id(members.find(n)[1]) not in gone]
+            kept = dataclasses.replace(group, members=",".join(left)) if left else None
+            gone.setdefault(id(group), kept)
+        return self._with(gone)
 
     def update(self, name: str, /, **columns: Any) -> "Network":
         """The network with some columns of one part changed."""
@@ -134,19 +169,16 @@ class Network:
         ]
         return self.replace(buses=buses, load_levels=levels)
 
-    def find(self, name: str, among: Iterable[str] = tuple(_NAMED)) -> Record:
+    def with_load_uncertainty(self, sigma: float) -> "Network":
+        """The network with the seven-step model of a forecast error of `sigma`, such as 0.05."""
+        if cause := _SIGMA.fault(_SIGMA.normalise(sigma)):
+            raise InputError(f"load uncertainty: {cause}")
+        steps = [LoadFactor(1 + k * sigma, p) for k, p in enumerate(SEVEN_STEPS, -3)]
+        return self.replace(load_uncertainty=steps if sigma else ())
+
+    def find(self, name: str) -> Any:
         """The part with this name. Where kinds share a name, say which: `"branch:1"`."""
-        name = str(name)
-        parts = [(noun, part) for noun in among for part in getattr(self, _NAMED[noun].name)]
-        found = [(noun, part) for noun, part in parts if name == f"{noun}:{part.name}"]
-        found = found or [(noun, part) for noun, part in parts if name == part.name]
-        if not found:
-            raise InputError(unknown(" or ".join(among), name, [part.name for _, part in parts]))
-        if len(found) > 1:
-            options = " or ".join(repr(f"{noun}:{name}") for noun, _ in found)
-            raise InputError(f"{name!r} names more than one part: write {options}")
-        record: Record = found[0][1]
-        return record
+        return Directory(vars(self)).find(str(name))[1]
 
     def to_networkx(self) -> "nx.MultiGraph[str]":
         """Buses as nodes and branches as edges keyed by name, with their columns as attributes."""
@@ -157,6 +189,8 @@ class Network:
             graph.add_node(bus.name, capacity_mw=0.0, **_attributes(bus))
         for unit in self.generators:
             graph.nodes[unit.bus]["capacity_mw"] += unit.capacity_mw
+        for farm in self.wind_farms:
+            graph.nodes[farm.bus]["capacity_mw"] += farm.capacity_mw
         for branch in self.branches:
             graph.add_edge(branch.from_bus, branch.to_bus, branch.name, **_attributes(branch))
         return graph
@@ -164,7 +198,7 @@ class Network:
     def _with(self, replacements: Mapping[int, Record | None]) -> "Network":
         changed = {
             table.name: [replacements.get(id(row), row) for row in getattr(self, table.name)]
-            for table in _NAMED.values()
+            for table in TABLES
         }
         return self.replace(**{name: list(filter(None, rows)) for name, rows in changed.items()})
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
-from firmgrid.model.columns import Column, Record
+from firmgrid.model.columns import Column, Record, text
 
 HOURS_PER_YEAR = 8760
 AGREEMENT = 0.05
+REPAIR_DISTRIBUTIONS = ("exponential", "weibull", "lognormal")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,14 @@ class Repairable(Record):
     mttr_h: Annotated[float | None, Column("Mean time to repair", "h")] = None
     repair_rate_per_year: Annotated[
         float | None, Column("Repairs per 8760 h out of service", "1/yr")
+    ] = None
+    repair_distribution: Annotated[
+        str,
+        text("`exponential`, `weibull` or `lognormal`", choices=REPAIR_DISTRIBUTIONS),
+    ] = "exponential"
+    repair_std_h: Annotated[
+        float | None,
+        Column("Standard deviation of a Weibull or lognormal repair time", "h", positive=True),
     ] = None
 
     @property
@@ -43,6 +52,19 @@ class Repairable(Record):
         return up * share / (1 - share) if up is not None and 0 < share < 1 else None
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
+        yield from self._rate_conflicts()
+        spread, mean = self.repair_std_h, self.repair_hours
+        if self.repair_distribution == "exponential":
+            if spread is not None:
+                yield "repair_std_h", "needs a repair_distribution of weibull or lognormal"
+        elif spread is None:
+            yield "repair_std_h", f"is needed for a {self.repair_distribution} repair time"
+        elif not mean:
+            yield "mttr_h", f"is needed for a {self.repair_distribution} repair time"
+        elif not 0.01 <= spread / mean <= 10:
+            yield "repair_std_h", "must be from 0.01 to 10 times the mean time to repair"
+
+    def _rate_conflicts(self) -> Iterator[tuple[str, str]]:
         up, down, stated = self._up_hours(), self._down_hours(), self.forced_outage_rate
         failure = "mttf_h" if self.mttf_h is not None else "failure_rate_per_year"
         repair = "mttr_h" if self.mttr_h is not None else "repair_rate_per_year"

@@ -1,8 +1,5 @@
 """Finding everything that is wrong with a network, in one pass."""
 
-import difflib
-import math
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,19 +8,23 @@ import numpy as np
 from firmgrid.arrays import Floats
 from firmgrid.errors import Problem
 from firmgrid.model.columns import Column, fields_of
-from firmgrid.model.components import BUS_LOAD, DEFAULT_PROFILE
+from firmgrid.model.components import DEFAULT_PROFILE
+from firmgrid.model.naming import unknown
+from firmgrid.model.outage import HOURS_PER_YEAR
+from firmgrid.model.relations import Rows, relation_problems
+from firmgrid.model.resources import FASTEST_WIND
 from firmgrid.model.tables import TABLES, Table
 
-PROBABILITY_TOLERANCE = 1e-6
-_LOAD_FRACTION = Column("Load as a fraction of the peak", maximum=100)
-_OUTPUT_FRACTION = Column("Output as a fraction of the capacity", maximum=1)
+_FRACTIONS = "a profile holds fractions, not MW or %"
+_LOAD_FRACTION = Column(_FRACTIONS, maximum=100)
+_SHARE = Column(_FRACTIONS, maximum=1)
+_SPEED = Column("a speed_profile holds m/s", maximum=FASTEST_WIND)
 _FAULTS_PER_PROFILE = 5
-_NAMES_WORTH_SEARCHING = 500
-
-Rows = Mapping[str, Sequence[Any]]
 
 
-def find_problems(rows: Rows, profiles: Mapping[str, Floats]) -> list[Problem]:
+def find_problems(
+    rows: Rows, profiles: Mapping[str, Floats], weather_years: Sequence[str]
+) -> list[Problem]:
     """The faults in a network's tables, given by table name, and in its profiles."""
     strangers = [
         Problem(f"{record!r} is not a {table.record.__name__}", table.name, row)
@@ -40,20 +41,11 @@ def find_problems(rows: Rows, profiles: Mapping[str, Floats]) -> list[Problem]:
     problems = [] if rows["buses"] else [Problem("a network needs at least one bus", "buses")]
     for table in TABLES:
         problems += _table_problems(table, rows[table.name], names)
-    problems += _site_problems(rows)
-    problems += _level_problems(rows["load_levels"], names["buses"])
-    problems += _profile_problems(rows, profiles)
+    length = max(map(len, profiles.values()), default=0)
+    problems += relation_problems(rows, length // max(len(weather_years), 1) or HOURS_PER_YEAR)
+    problems += _profile_problems(rows, profiles, length)
+    problems += _weather_problems(weather_years, length)
     return problems
-
-
-def unknown(noun: str, name: str, known: Collection[str]) -> str:
-    """The message for a name that is not among the known ones."""
-    candidates = sorted(map(str, known)) if len(known) <= _NAMES_WORTH_SEARCHING else []
-    by_lower = {candidate.lower(): candidate for candidate in candidates}
-    close = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.75)
-    return f"unknown {noun} {name!r}" + (
-        f" (did you mean {by_lower[close[0]]!r}?)" if close else ""
-    )
 
 
 def _table_problems(
@@ -82,54 +74,37 @@ def _table_problems(
                 yield Problem(cause, table.name, row, column)
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, float) and math.isfinite(value) and value >= 0
+def _profile_rules(rows: Rows) -> dict[str, Column]:
+    """The strictest rule for each profile that is in use."""
+    rules: dict[str, Column] = {}
+    for table in TABLES:
+        for field in fields_of(table.record):
+            if field.column.refers_to == "profiles":
+                rule = _SPEED if field.name == "speed_profile" else _SHARE
+                rule = _LOAD_FRACTION if table.name == "buses" else rule
+                for name in {str(getattr(record, field.name)) for record in rows[table.name]}:
+                    rules[name] = min(rule, rules.get(name, rule), key=lambda one: one.maximum)
+    return rules
 
 
-def _site_problems(rows: Rows) -> Iterator[Problem]:
-    installed: dict[str, float] = defaultdict(float)
-    for unit in rows["generators"]:
-        if _is_number(unit.capacity_mw):
-            installed[unit.bus] += unit.capacity_mw
-    for row, bus in enumerate(rows["buses"], 1):
-        site = bus.site_capacity_mw
-        if _is_number(site) and site < installed[bus.name] * (1 - 1e-12):
-            cause = f"{site:g} MW is less than the {installed[bus.name]:g} MW installed at the bus"
-            yield Problem(cause, "buses", row, "site_capacity_mw")
-
-
-def _level_problems(levels: Sequence[Any], buses: Collection[str]) -> Iterator[Problem]:
-    for row, level in enumerate(levels, 1):
-        for bus, load in level.bus_load_mw.items():
-            if cause := BUS_LOAD.fault(load) if bus in buses else unknown("bus", bus, buses):
-                yield Problem(cause, "load_levels", row, bus)
-    if levels and all(_is_number(level.probability) for level in levels):
-        total = math.fsum(level.probability for level in levels)
-        if abs(total - 1) > PROBABILITY_TOLERANCE * (1 + 1e-9):
-            cause = f"the probabilities sum to {total:.9g}, not to 1"
-            yield Problem(cause, "load_levels", column="probability")
-
-
-def _profile_problems(rows: Rows, profiles: Mapping[str, Floats]) -> Iterator[Problem]:
+def _profile_problems(rows: Rows, profiles: Mapping[str, Floats], hours: int) -> Iterator[Problem]:
     if not profiles:
         return
     if rows["load_levels"]:
         yield Problem("a network has load levels or profiles, not both", "load_levels")
-    hours = max(len(series) for series in profiles.values())
-    outputs = {unit.profile for unit in rows["generators"]}
+    rules = _profile_rules(rows)
     for name, series in profiles.items():
         if len(series) < max(hours, 1):
             cause = f"has {len(series)} hours, but the longest profile has {hours}"
             yield Problem(cause if hours else "has no hours", "profiles", column=name)
-        column = _OUTPUT_FRACTION if name in outputs else _LOAD_FRACTION
-        faulty = np.flatnonzero(~((series >= 0) & (series <= column.maximum)))
+        rule = rules.get(name, _LOAD_FRACTION)
+        faulty = np.flatnonzero(~((series >= 0) & (series <= rule.maximum)))
         for hour in faulty[:_FAULTS_PER_PROFILE]:
-            cause = f"{column.fault(float(series[hour]))}; a profile holds fractions, not MW or %"
+            cause = f"{rule.fault(float(series[hour]))}; {rule.meaning}"
             yield Problem(cause, "profiles", int(hour) + 1, name)
         if (more := len(faulty) - _FAULTS_PER_PROFILE) > 0:
             yield Problem(f"and {more} more such values", "profiles", column=name)
-    used = outputs | {bus.profile for bus in rows["buses"]}
-    if DEFAULT_PROFILE not in profiles and (idle := sorted(set(profiles) - used)):
+    if DEFAULT_PROFILE not in profiles and (idle := sorted(profiles.keys() - rules.keys())):
         # With every profile in use, a bus that names none is plainly meant to be constant.
         for row, bus in enumerate(rows["buses"], 1):
             if bus.profile is None and bus.load_mw:
@@ -138,3 +113,11 @@ def _profile_problems(rows: Rows, profiles: Mapping[str, Floats]) -> Iterator[Pr
                     f"while nothing uses {idle[0]!r}"
                 )
                 yield Problem(cause, "buses", row, "profile")
+
+
+def _weather_problems(weather_years: Sequence[str], length: int) -> Iterator[Problem]:
+    if len(set(weather_years)) < len(weather_years):
+        yield Problem("a weather year is listed twice", "profiles", column="weather_year")
+    if weather_years and (not length or length % len(weather_years)):
+        cause = f"{length} hours do not make {len(weather_years)} weather years of equal length"
+        yield Problem(cause, "profiles", column="weather_year")
