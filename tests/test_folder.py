@@ -16,6 +16,7 @@ from firmgrid.io.sources import load
 from firmgrid.model.columns import fields_of
 from firmgrid.model.components import Branch, Bus, Generator, LoadLevel
 from firmgrid.model.network import Network
+from firmgrid.model.outage import Repairable
 from firmgrid.model.tables import TABLES
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -94,12 +95,28 @@ def test_format_1_with_levels_reads_as_it_always_has():
     )
 
 
+def test_format_1_with_every_table_reads_as_it_always_has(tmp_path):
+    network = load(FROZEN / "full")
+    assert [table.name for table in TABLES if not getattr(network, table.name)] == ["load_levels"]
+    assert (network.weather_years, network.hours) == (("2019", "dry"), 3)
+    assert network.notes == ("Nothing here is real.",)
+    assert list(network.series["gusts"]) == [3, 12.5, 25, 8, 0, 14]
+    link = network.find("Link")
+    assert (link.current, link.reverse_rating_mw, link.profile) == ("hvdc", 20, "share")
+    assert network.find("Capacitor").reactance_pu == -0.02
+    assert network.find("Coal").repair_distribution == "weibull"
+    assert network.find("Towers").members == "Line,Capacitor"
+    assert network.find("Dam").inflow_mw == 4
+    save(network, tmp_path)
+    assert load(tmp_path) == network
+
+
 def test_the_problems_of_all_files_come_at_once(folder):
     edit(folder / "network.toml", "base_mva = 50", "base_mva = -1\nnmae = 'x'")
     edit(folder / "buses.csv", "1250.5", "lots")
     edit(folder / "generators.csv", "Gas,1,300", "Coal,9,300")
     edit(folder / "branches.csv", "rating_mw", "limit")
-    edit(folder / "branches.csv", "0.084", "-0.084")
+    edit(folder / "branches.csv", "0.084", "0")
     edit(folder / "profiles.csv", "0.25", "25")
     assert sorted(
         (Path(problem.file).relative_to(folder).name, problem.row or 0, problem.column or "")
@@ -123,8 +140,8 @@ def test_the_problems_of_all_files_come_at_once(folder):
         ("buses.csv", "name,load_mw\n", "at least one bus"),
         ("buses.csv", "id,load_mw\n1,0\n", "is missing from the header"),
         ("profiles.csv", "\0", "NUL bytes"),
-        ("storage.csv", "name\n", "cannot model this table"),
-        ("Wind Farms.csv", "name\n", "cannot model this table"),
+        ("Storage.csv", "name,bus,power_mw\n", "is missing from the header"),
+        ("network.toml", "notes = [1]", "list of texts"),
         ("network.toml", "format = 2\nnew_key = 1", "newer format"),
         ("network.toml", "format = true", "whole number"),
         ("network.toml", "nmae = 'x'", "unknown key 'nmae' (did you mean 'name'?)"),
@@ -174,7 +191,7 @@ def test_a_misnamed_table_warns(folder, name):
 @quick
 @given(st.data())
 def test_a_mangled_file_loads_or_gets_an_input_error(data):
-    original = data.draw(st.sampled_from(sorted(FROZEN.glob("*/*"))))
+    original = data.draw(st.sampled_from(sorted(FROZEN.glob("*/*.*"))))
     content = original.read_bytes()
     pieces = st.binary(max_size=3) | st.text(",;\t\"'\r\n.%-e9", max_size=4).map(str.encode)
     for _ in range(data.draw(st.integers(1, 3))):
@@ -194,6 +211,7 @@ def test_a_mangled_file_loads_or_gets_an_input_error(data):
 
 
 AWKWARD = ["1", "1.0", "1,0", "0.5", "Name", "level", "Load", "load", "hour", "sep=;", "a;load"]
+AWKWARD += ["Total", "weather_year"]
 texts = (
     st.sampled_from(AWKWARD)
     | st.text("'\"=-,;| \t\r\n\u00a0\u200b\ufeff\u0308a1.0", max_size=5)
@@ -238,6 +256,8 @@ def networks(draw):
             for _ in range(0 if profiles else 2)
         ],
         profiles=profiles,
+        weather_years=draw(st.lists(names, max_size=1)) if profiles else (),
+        notes=draw(st.lists(texts, max_size=2)),
     )
 
 
@@ -310,8 +330,9 @@ def test_a_failed_write_leaves_everything_as_it_was(tmp_path, target):
 
 
 def column_table(record):
+    """The record's own columns: the outage columns have a table of their own."""
     lines = ["| Column | Unit | Meaning | If blank |", "|---|---|---|---|"]
-    for field in fields_of(record):
+    for field in (field for field in fields_of(record) if field.name in record.__annotations__):
         column, default = field.column, field.default
         blank = column.blank or ("" if default is None else str(default).removesuffix(".0"))
         name = f"`{field.name}`" + (" *" if field.required or column.in_header else "")
@@ -325,6 +346,10 @@ def test_the_manual_lists_each_column_as_it_is_declared(table):
     section = FORMATS_PAGE.read_text("utf-8").partition(f"## {table.name}.csv\n")[2]
     expected = column_table(table.record)
     assert f"\n{expected}\n\n" in section.partition("\n## ")[0] + "\n", f"It needs:\n{expected}"
+
+
+def test_the_manual_lists_the_outage_columns_once():
+    assert FORMATS_PAGE.read_text("utf-8").count(column_table(Repairable)) == 1
 
 
 def test_the_manual_states_each_limit():

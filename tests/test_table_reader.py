@@ -142,7 +142,6 @@ def test_a_misspelt_column_is_kept_with_a_warning(read, heading):
 @pytest.mark.parametrize(
     ("tables", "doubt"),
     [
-        ({"buses": BUSES + "Total,30\n"}, "row 4: looks like a row of totals"),
         ({"generators": CLEAN.removesuffix(",0.007\n")}, "row 3: .* cut off"),
         ({"profiles": "load\n0.5\n\n1\n"}, "row 3: is blank and was skipped"),
         ({"profiles": "load\n67\n100\n"}, "100 times the peak"),
@@ -253,3 +252,21 @@ def test_only_formulas_are_guarded():
         assert as_text(formula) == "'" + formula
     for harmless in ("G1", "-3.5", "'s-Hertogenbosch", ""):
         assert as_text(harmless) == from_text(harmless) == harmless
+
+
+def test_a_row_of_totals_is_no_bus(read, refusal):
+    assert "row 4: is a row of totals" in refusal(buses=BUSES + "TOTAL:,30\n")
+    assert "row 4: is a row of totals" in refusal(generators=CLEAN + "Total,,1250.5,\n")
+    assert read(buses=BUSES + "'Total,30\n").buses[2].name == "Total"
+
+
+@pytest.mark.parametrize(
+    ("labels", "cause"),
+    [
+        ("aabbb", "row 4, column weather_year: 'b' has 3 hours, but 'a' has 2"),
+        ("aba", "row 4, column weather_year: 'a' starts again"),
+        ("a ", "row 3, column weather_year: is blank"),
+    ],
+)
+def test_weather_years_are_consecutive_and_equally_long(refusal, labels, cause):
+    assert cause in refusal(profiles="Weather Year,load\n" + "".join(f"{y},1\n" for y in labels))

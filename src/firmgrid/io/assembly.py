@@ -1,10 +1,12 @@
 """Between a network and its tables, whichever files hold them."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.diagnostics import collecting
 from firmgrid.io.profiles import (
@@ -16,9 +18,10 @@ from firmgrid.io.profiles import (
 )
 from firmgrid.io.records import read_records, write_records
 from firmgrid.io.sheet import Grid, Sheet
+from firmgrid.io.weather_years import WEATHER_YEAR
 from firmgrid.model.columns import Record, fields_of
 from firmgrid.model.network import Network
-from firmgrid.model.tables import TABLES
+from firmgrid.model.tables import TABLES, Table
 
 PROFILES = "profiles"
 TABLE_NAMES = (*(table.name for table in TABLES), PROFILES)
@@ -29,54 +32,51 @@ GridSource = Callable[[Collection[str]], Grid]
 
 @dataclass(frozen=True)
 class _Origin:
-    """Where a table's entries came from."""
+    """Where some of a table's entries came from."""
 
     file: str
     row_numbers: Sequence[int] = ()
     missing_columns: Collection[str] = ()
+    profiles: Collection[str] = ()
 
 
 def assemble(
-    sources: Mapping[str, GridSource],
+    layers: Sequence[Mapping[str, GridSource]],
     settings: Mapping[str, Any],
     settings_file: str,
     earlier: Iterable[Problem] = (),
 ) -> Network:
-    """The network in these tables, or one `InputError` with the `earlier` problems and theirs."""
-    problems = list(earlier)
-    origins = {"network": _Origin(settings_file)}
-    tables: dict[str, list[Record]] = {table.name: [] for table in TABLES}
-    for table in (table for table in TABLES if table.name in sources):
-        with collecting(problems):
-            expected = [field.name for field in fields_of(table.record)]
-            sheet = Sheet(sources[table.name](expected), expected)
-            reading = read_records(sheet, table, _names(tables["buses"]))
-            tables[table.name] = reading.records
-            problems += reading.problems
-            origins[table.name] = _Origin(
-                sheet.grid.file, reading.row_numbers, reading.missing_columns
-            )
-    series = {}
-    if PROFILES in sources:
-        with collecting(problems):
-            wanted = profiles_named(record for records in tables.values() for record in records)
-            headings = wanted | TIME_HEADINGS
-            sheet = Sheet(sources[PROFILES](headings), headings)
-            hours = read_profiles(sheet, wanted)
-            series = hours.series
-            problems += hours.problems
-            origins[PROFILES] = _Origin(sheet.grid.file, hours.row_numbers)
+    """The network in these tables, or one `InputError` with the `earlier` problems and theirs.
+
+    Each layer adds its rows and its profiles to those of the layers before it.
+    """
+    parts = _Parts(earlier, settings_file)
+    for table in TABLES:
+        for source in (layer[table.name] for layer in layers if table.name in layer):
+            with collecting(parts.problems):
+                parts.read_table(table, source)
+    for source in (layer[PROFILES] for layer in layers if PROFILES in layer):
+        with collecting(parts.problems):
+            parts.read_profiles(source)
+    unread = {
+        name
+        for name in TABLE_NAMES
+        if len(parts.origins[name]) < sum(name in layer for layer in layers)
+    }
+    problems = parts.problems
     try:
-        parts: dict[str, Any] = {**tables, **settings, PROFILES: series}
-        network = Network(**parts)
+        given: dict[str, Any] = {**parts.tables, **settings, PROFILES: parts.series}
+        network = Network(**given, weather_years=parts.weather_years)
     except InputError as error:
-        problems += _placed(error.problems, origins, sources.keys() - origins.keys(), problems)
+        problems += _placed(error.problems, parts.origins, unread, problems)
     if problems:
         files = dict.fromkeys(problem.file for problem in problems)
         rank = {file: index for index, file in enumerate(files)}
         raise InputError(sorted(problems, key=lambda p: (rank[p.file], p.row is None, p.row)))
-    if PROFILES in origins:
-        warn_of_percentages(network.series, origins[PROFILES].file)
+    speeds = {farm.speed_profile for farm in network.wind_farms}
+    for origin in parts.origins[PROFILES]:
+        fractions = {name: network.series[name] for name in origin.profiles if name not in speeds}
+        warn_of_percentages(fractions, origin.file)
     return network
 
 
@@ -90,23 +90,76 @@ def disassemble(network: Network) -> dict[str, Iterator[list[str]]]:
     }
     if network.series:
         records = (record for table in TABLES for record in getattr(network, table.name))
-        tables[PROFILES] = write_profiles(network.series, profiles_named(records))
+        wanted = profiles_named(records)
+        tables[PROFILES] = write_profiles(network.series, wanted, network.weather_years)
     return tables
+
+
+class _Parts:
+    """What has been read so far, and from where."""
+
+    def __init__(self, problems: Iterable[Problem], settings_file: str) -> None:
+        self.problems = list(problems)
+        self.origins: dict[str, list[_Origin]] = defaultdict(list)
+        self.origins["network"].append(_Origin(settings_file))
+        self.tables: dict[str, list[Record]] = {table.name: [] for table in TABLES}
+        self.series: dict[str, Floats] = {}
+        self.weather_years: list[str] = []
+
+    def read_table(self, table: Table, source: GridSource) -> None:
+        expected = [field.name for field in fields_of(table.record)]
+        sheet = Sheet(source(expected), expected)
+        reading = read_records(sheet, table, _names(self.tables["buses"]))
+        self.tables[table.name] += reading.records
+        self.problems += reading.problems
+        origin = _Origin(sheet.grid.file, reading.row_numbers, reading.missing_columns)
+        self.origins[table.name].append(origin)
+
+    def read_profiles(self, source: GridSource) -> None:
+        wanted = profiles_named(record for records in self.tables.values() for record in records)
+        headings = wanted | TIME_HEADINGS | {WEATHER_YEAR}
+        sheet = Sheet(source(headings), headings)
+        hours = read_profiles(sheet, wanted)
+        self.problems += hours.problems
+        for name in [name for name in hours.series if name in self.series]:
+            cause = "the network already has a profile of this name"
+            self.problems.append(sheet.problem(cause, sheet.header_row, name))
+            del hours.series[name]
+        if not self.series:
+            self.weather_years = hours.weather_years
+        elif hours.weather_years and hours.weather_years != self.weather_years:
+            cause = "differs from the weather years of the network's other profiles"
+            self.problems.append(sheet.problem(cause, column=WEATHER_YEAR))
+        self.series |= hours.series
+        origin = _Origin(sheet.grid.file, hours.row_numbers, profiles=hours.series.keys())
+        self.origins[PROFILES].append(origin)
 
 
 def _names(records: Iterable[Any]) -> set[str]:
     return {record.name for record in records} - {None}
 
 
+def _origin_of(problem: Problem, origins: Sequence[_Origin]) -> tuple[_Origin, int | None]:
+    """The file in which a problem of the model lies, and its row there."""
+    if problem.file == PROFILES:
+        origins = [one for one in origins if problem.column in one.profiles] or origins
+    if (entry := problem.row) is not None:
+        for origin in origins:
+            if entry <= len(origin.row_numbers):
+                return origin, origin.row_numbers[entry - 1]
+            entry -= len(origin.row_numbers)
+    return origins[-1], None
+
+
 def _placed(
     found: Iterable[Problem],
-    origins: Mapping[str, _Origin],
+    origins: Mapping[str, Sequence[_Origin]],
     unread: Collection[str],
     reported: Iterable[Problem],
 ) -> list[Problem]:
     """The model's problems at their files and rows, less those that follow from `reported` ones."""
-    nameless = {name for name, origin in origins.items() if "name" in origin.missing_columns}
-    if "buses" in origins and not origins["buses"].row_numbers:
+    nameless = {name for name in origins for one in origins[name] if "name" in one.missing_columns}
+    if not any(origin.row_numbers for origin in origins["buses"]):
         nameless.add("buses")
     unchecked = {
         (table.name, field.name)
@@ -116,16 +169,17 @@ def _placed(
     }
     if unread:
         unchecked.add(("buses", "profile"))  # judged by which profiles the other tables use
-    unchecked |= {(name, column) for name in origins for column in origins[name].missing_columns}
     taken = {(problem.file, problem.row, problem.column) for problem in reported}
     placed = []
     for problem in found:
         if problem.file in unread or (problem.file, problem.column) in unchecked:
             continue
-        if (origin := origins.get(problem.file or "")) is None:
+        if not (candidates := origins.get(problem.file or "")):
             placed.append(problem)
             continue
-        row = None if problem.row is None else origin.row_numbers[problem.row - 1]
+        origin, row = _origin_of(problem, candidates)
+        if problem.column in origin.missing_columns:
+            continue
         # A row that was split wrongly has a problem with no column, and none of its cells counts.
         places = {(origin.file, row, problem.column), (origin.file, row, None)}
         if row is None or taken.isdisjoint(places):

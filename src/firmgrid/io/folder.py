@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,15 @@ from firmgrid.io.delimited import read_csv, write_csv
 from firmgrid.io.diagnostics import warn
 from firmgrid.io.names import key
 from firmgrid.io.output import write_files
-from firmgrid.io.settings import read_settings, write_settings
+from firmgrid.io.settings import EXTENSION_KEYS, KEYS, read_settings, read_toml, write_settings
 from firmgrid.io.sheet import Grid
+from firmgrid.model.naming import unknown
 from firmgrid.model.network import Network
 from firmgrid.model.tables import TABLES
 
 SETTINGS_FILE = "network.toml"
-# Tables of format 1 that the model has no place for. Ignoring one would change the answer.
-_UNSUPPORTED = [f"{name}.csv" for name in ("storage", "wind_farms") if name not in TABLE_NAMES]
-_FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in TABLE_NAMES), *_UNSUPPORTED)
+EXTENSIONS_FOLDER = "extensions"
+_FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in TABLE_NAMES))
 _OTHER_NAMES = {
     "buses.csv": ("bus", "nodes", "loads"),
     "generators.csv": ("gen", "units", "plants"),
@@ -33,33 +33,36 @@ _OTHER_NAMES = {
 }
 
 
-def read_folder(folder: Path) -> Network:
+def read_folder(folder: Path, extensions: Iterable[str] = ()) -> Network:
     """The network in a folder. Raises one `InputError` with the problems of all its files."""
-    found = network_files(folder)
-    problems = [
-        Problem(f"is the same file as {paths[0].name} but for its spelling: keep one", str(twin))
-        for paths in found.values()
-        for twin in paths[1:]
-    ]
-    problems += [
-        Problem("this version of firmgrid cannot model this table: move it away", str(paths[0]))
-        for name, paths in found.items()
-        if name in _UNSUPPORTED
-    ]
-    settings: dict[str, Any] = {"name": folder.resolve().name}
-    settings_path = found.get(SETTINGS_FILE, [folder / SETTINGS_FILE])[0]
-    if SETTINGS_FILE in found:
-        settings |= read_settings(settings_path, problems)
-    _warn_of_lookalikes(folder, found)
-    sources: dict[str, GridSource] = {
+    chosen = _chosen_extensions(folder, extensions)
+    problems: list[Problem] = []
+    tables, settings, settings_path = _open_layer(folder, KEYS, problems)
+    required: dict[str, GridSource] = {
         table.name: partial(_missing, folder / f"{table.name}.csv")
         for table in TABLES
         if table.required
     }
-    for name in TABLE_NAMES:
-        if paths := found.get(f"{name}.csv"):
-            sources[name] = partial(read_csv, paths[0])
-    return assemble(sources, settings, str(settings_path), problems)
+    layers = [required | tables]
+    settings = {"name": folder.resolve().name, "notes": []} | settings
+    for path in chosen:
+        tables, own, _ = _open_layer(path, EXTENSION_KEYS, problems)
+        if not tables:
+            problems.append(Problem("holds no table, so it extends nothing", str(path)))
+        layers.append(tables)
+        settings["notes"] += own.get("notes", [])
+        if isinstance(settings["name"], str):
+            settings["name"] += f"+{path.name}"
+    return assemble(layers, settings, str(settings_path), problems)
+
+
+def describe_extensions(folder: Path) -> dict[str, str]:
+    """The description of each of a folder's extensions, by name."""
+    described = {}
+    for name, path in _extension_folders(folder).items():
+        files = network_files(path).get(SETTINGS_FILE)
+        described[name] = str(read_toml(files[0]).get("description", "")) if files else ""
+    return described
 
 
 def save(network: Network, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -96,6 +99,46 @@ def network_files(folder: Path) -> dict[str, list[Path]]:
         if name := proper.get(key(path.name)):
             found.setdefault(name, []).append(path)
     return found
+
+
+def _open_layer(
+    folder: Path, keys: Sequence[str], problems: list[Problem]
+) -> tuple[dict[str, GridSource], dict[str, Any], Path]:
+    """The tables of a network's or an extension's folder, its settings, and their file."""
+    found = network_files(folder)
+    problems += [
+        Problem(f"is the same file as {paths[0].name} but for its spelling: keep one", str(twin))
+        for paths in found.values()
+        for twin in paths[1:]
+    ]
+    path = found.get(SETTINGS_FILE, [folder / SETTINGS_FILE])[0]
+    settings = read_settings(path, problems, keys) if SETTINGS_FILE in found else {}
+    _warn_of_lookalikes(folder, found)
+    tables: dict[str, GridSource] = {
+        name: partial(read_csv, paths[0])
+        for name in TABLE_NAMES
+        if (paths := found.get(f"{name}.csv"))
+    }
+    return tables, settings, path
+
+
+def _extension_folders(folder: Path) -> dict[str, Path]:
+    home = folder / EXTENSIONS_FOLDER
+    return (
+        {path.name: path for path in _entries(home) if is_folder(path)} if is_folder(home) else {}
+    )
+
+
+def _chosen_extensions(folder: Path, names: Iterable[str]) -> list[Path]:
+    chosen = dict.fromkeys(names)
+    available = _extension_folders(folder) if chosen else {}
+    offer = f"has {', '.join(available)}" if available else "has none"
+    if strangers := [name for name in chosen if name not in available]:
+        raise InputError(
+            Problem(f"{unknown('extension', name, available)}; {folder.resolve().name} {offer}")
+            for name in strangers
+        )
+    return [available[name] for name in chosen]
 
 
 def _entries(folder: Path) -> list[Path]:

@@ -13,6 +13,7 @@ _NO_BREAK_SPACE = re.compile("[\u00a0\u2007\u202f]")
 _WHOLE_NUMBER = re.compile(r"([0-9]+)[.,](?!000\Z)0+")
 # Between digits punctuation matters: "1-1" is not "11".
 _PUNCTUATION = re.compile(r"(?<!\d)[\s_()\[\]-]|[\s_()\[\]-](?!\d)")
+_TOTALS = {"total", "totals", "subtotal", "grand total", "sum"}
 
 
 def tidy(cell: str) -> str:
@@ -49,7 +50,12 @@ def read_name(cell: str) -> str:
 
 def _is_untidy(text: str) -> bool:
     bare = text.lstrip("'")
-    return tidy(bare) != bare
+    return tidy(bare) != bare or is_total(bare)
+
+
+def is_total(cell: str) -> bool:
+    """Whether the cell labels a row of totals."""
+    return cell.strip(" :").casefold() in _TOTALS
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import re
 import statistics
 from array import array
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
 import numpy as np
@@ -14,9 +14,10 @@ from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
 from firmgrid.io.diagnostics import warn
-from firmgrid.io.names import Heading, key, respell
+from firmgrid.io.names import Heading, key, respell, write_name
 from firmgrid.io.numbers import Notation, decimal_marks, is_number, read_number, write_number
 from firmgrid.io.sheet import Sheet
+from firmgrid.io.weather_years import WEATHER_YEAR, read_weather_years, weather_column
 from firmgrid.model.columns import Record, fields_of
 from firmgrid.model.components import DEFAULT_PROFILE
 from firmgrid.model.frozen import Profiles
@@ -39,6 +40,7 @@ class ProfileReading:
     series: dict[str, Floats]
     row_numbers: list[int]
     problems: list[Problem]
+    weather_years: list[str] = field(default_factory=list)
 
 
 def profiles_named(records: Iterable[Record]) -> set[str]:
@@ -65,10 +67,11 @@ def read_profiles(sheet: Sheet, wanted: Collection[str]) -> ProfileReading:
     ):
         cause = f"has no header: a row must name the profiles, such as {DEFAULT_PROFILE!r}"
         raise InputError(sheet.problem(cause))
+    weather = weather_column(sheet)
     columns = [
         at
         for at, heading in enumerate(headings)
-        if _is_profile(heading, (cells[at] for cells in first_day), wanted)
+        if at != weather and _is_profile(heading, (cells[at] for cells in first_day), wanted)
     ]
     if not columns:
         cause = f"has no column of fractions, such as {DEFAULT_PROFILE!r}"
@@ -79,8 +82,12 @@ def read_profiles(sheet: Sheet, wanted: Collection[str]) -> ProfileReading:
         unclaimed = not heading.literal and heading.name not in wanted
         if unclaimed and len(reading.series) > 1 and _counts_hours(reading.series[heading.name]):
             del reading.series[heading.name]
+    if weather is not None:
+        reading.weather_years = read_weather_years(sheet, weather, reading.problems)
+        labels.pop(weather, None)
+    others = len(headings) - len(reading.series) - (weather is not None)
     for at, cells in labels.items():
-        if not _is_hourly(cells, alone=len(headings) - len(reading.series) == 1):
+        if not _is_hourly(cells, alone=others == 1):
             cause = f"must advance one hour a row, but starts {cells[0]!r}, {cells[1]!r}"
             reading.problems.append(sheet.problem(cause, column=headings[at].name or None))
     if len(reading.series) == len(headings):
@@ -88,7 +95,7 @@ def read_profiles(sheet: Sheet, wanted: Collection[str]) -> ProfileReading:
     return reading
 
 
-def warn_of_percentages(profiles: Profiles, file: str) -> None:
+def warn_of_percentages(profiles: Mapping[str, Floats], file: str) -> None:
     """Warn of valid profiles so large that they are unlikely to be fractions."""
     for name, series in profiles.items():
         if (peak := series.max()) > _SUSPECT_FRACTION:
@@ -96,16 +103,23 @@ def warn_of_percentages(profiles: Profiles, file: str) -> None:
             warn(Problem(cause, file, column=name))
 
 
-def write_profiles(profiles: Profiles, wanted: Collection[str]) -> Iterator[list[str]]:
+def write_profiles(
+    profiles: Profiles, wanted: Collection[str], weather_years: Sequence[str]
+) -> Iterator[list[str]]:
     """The header and rows of the profiles."""
     reserved = TIME_HEADINGS | {key(name) for name in wanted}
 
     def misleads(name: str) -> bool:
-        return key(name) in reserved or is_number(name) or _counts_hours(profiles[name])
+        odd = key(name) in reserved or is_number(name) or _counts_hours(profiles[name])
+        return key(name) == key(WEATHER_YEAR) or (odd and name not in wanted)
 
-    yield [Heading(name, name not in wanted and misleads(name)).write() for name in profiles]
-    for hour in np.column_stack(list(profiles.values())):
-        yield list(map(write_number, hour.tolist()))
+    header = [Heading(name, misleads(name)).write() for name in profiles]
+    yield [WEATHER_YEAR, *header] if weather_years else header
+    labels = [[write_name(label)] for label in weather_years] or [[]]
+    years = np.split(np.column_stack(list(profiles.values())), len(labels))
+    for label, hours in zip(labels, years, strict=True):
+        for hour in hours:
+            yield [*label, *map(write_number, hour.tolist())]
 
 
 def _is_profile(heading: Heading, cells: Iterable[str], wanted: Collection[str]) -> bool:

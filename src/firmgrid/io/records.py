@@ -7,7 +7,7 @@ from typing import Any
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.diagnostics import warn
-from firmgrid.io.names import Heading, key, read_name, respell, write_name
+from firmgrid.io.names import Heading, is_total, key, read_name, respell, write_name
 from firmgrid.io.numbers import (
     Notation,
     decimal_marks,
@@ -22,8 +22,6 @@ from firmgrid.model.columns import Column, Field, Record, fields_of
 from firmgrid.model.components import BUS_LOAD, LoadLevel
 from firmgrid.model.naming import unknown
 from firmgrid.model.tables import Table
-
-_TOTALS = {"total", "totals", "sum", "grandtotal"}
 
 
 @dataclass
@@ -75,6 +73,10 @@ def read_records(sheet: Sheet, table: Table, buses: Collection[str]) -> Reading:
             return cell
 
     for number, cells in rows:
+        if "name" in layout.declared and is_total(label := cells[layout.declared["name"]].strip()):
+            cause = f"is a row of totals: delete it, or write '{label} if that is really a name"
+            reading.problems.append(sheet.problem(cause, number))
+            continue
         values: dict[str, Any] = dict.fromkeys(fields)
         for name, at in layout.declared.items():
             values[name] = value(cells[at], fields[name].column, number, name)
@@ -87,12 +89,6 @@ def read_records(sheet: Sheet, table: Table, buses: Collection[str]) -> Reading:
         extra = {name: from_text(cells[at].strip()) for name, at in layout.extra.items()}
         reading.records.append(table.record(**values, extra=extra))
         reading.row_numbers.append(number)
-    if rows and "name" in layout.declared:
-        number, cells = rows[-1]
-        if key(cells[layout.declared["name"]]) in _TOTALS:
-            warn(
-                sheet.problem(f"looks like a row of totals, but is read as a {table.noun}", number)
-            )
     return reading
 
 

@@ -1,6 +1,7 @@
 """network.toml: the format's version, and the attributes of a network that are not tables."""
 
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from firmgrid.model.naming import unknown
 from firmgrid.model.network import Network
 
 FORMAT = 1
-KEYS = ("name", "description", "source", "base_mva")
+KEYS = ("name", "description", "source", "notes", "base_mva")
+EXTENSION_KEYS = ("description", "notes")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -26,7 +28,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(Problem(f"is not valid TOML: {error}", str(path))) from error
 
 
-def read_settings(path: Path, problems: list[Problem]) -> dict[str, Any]:
+def read_settings(
+    path: Path, problems: list[Problem], keys: Sequence[str] = KEYS
+) -> dict[str, Any]:
     """The known settings, with faults added to `problems`.
 
     A newer format raises at once, since the tables may then mean something else.
@@ -34,20 +38,36 @@ def read_settings(path: Path, problems: list[Problem]) -> dict[str, Any]:
     settings = {}
     with collecting(problems):
         settings = read_toml(path)
+    return checked_settings(settings, str(path), problems, keys)
+
+
+def checked_settings(
+    settings: dict[str, Any], file: str, problems: list[Problem], keys: Sequence[str] = KEYS
+) -> dict[str, Any]:
+    """As `read_settings`, for settings from any file."""
     version = settings.pop("format", FORMAT)
     if type(version) is not int or version < 1:
-        problems.append(Problem(f"format must be a whole number, such as {FORMAT}", str(path)))
+        problems.append(Problem(f"format must be a whole number, such as {FORMAT}", file))
     elif version > FORMAT:
         cause = f"is in a newer format than {FORMAT}, which this version reads: upgrade firmgrid"
-        raise InputError(Problem(cause, str(path)))
+        raise InputError(Problem(cause, file))
     problems += [
-        Problem(unknown("key", key, ("format", *KEYS)), str(path))
-        for key in settings
-        if key not in KEYS
+        Problem(unknown("key", key, ("format", *keys)), file) for key in settings if key not in keys
     ]
-    return {key: settings[key] for key in KEYS if key in settings}
+    notes = settings.get("notes", [])
+    notes = [notes] if isinstance(notes, str) else notes
+    if not isinstance(notes, list) or not all(isinstance(note, str) for note in notes):
+        problems.append(Problem('notes must be a list of texts, such as ["Unverified"]', file))
+        notes = []
+    return {key: settings[key] for key in keys if key in settings} | {"notes": notes}
+
+
+def settings_of(network: Network) -> dict[str, Any]:
+    """What a network's settings hold."""
+    values = {key: getattr(network, key) for key in KEYS if key != "notes" or network.notes}
+    return {"format": FORMAT} | values
 
 
 def write_settings(network: Network) -> str:
     """The text of a network's network.toml."""
-    return tomli_w.dumps({"format": FORMAT} | {key: getattr(network, key) for key in KEYS})
+    return tomli_w.dumps(settings_of(network))

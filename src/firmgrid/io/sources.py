@@ -1,25 +1,45 @@
 """Finding the network that a path or a name stands for."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from firmgrid.errors import InputError, Problem
-from firmgrid.io.folder import SETTINGS_FILE, is_folder, network_files, read_folder
+from firmgrid.io.folder import (
+    SETTINGS_FILE,
+    describe_extensions,
+    is_folder,
+    network_files,
+    read_folder,
+)
+from firmgrid.model.naming import split_names
 from firmgrid.model.network import Network
 
 
-def load(source: str | os.PathLike[str]) -> Network:
+def load(source: str | os.PathLike[str], *, extensions: str | Iterable[str] = ()) -> Network:
     """The network in a folder or, failing that, the built-in network of this name.
 
-    >>> load("rts79")
-    <Network 'rts79': 24 buses, 32 generators, 38 branches>
+    `extensions` names folders in its `extensions/`, whose tables are added to its own.
+
+    >>> load("rts79", extensions=["peakers"])
+    <Network 'rts79+peakers': 24 buses, 34 generators, 38 branches>
     """
+    names = split_names(extensions) if isinstance(extensions, str) else extensions
+    return read_folder(_folder_of(source), names)
+
+
+def extensions_of(source: str | os.PathLike[str]) -> dict[str, str]:
+    """The description of each extension that `load` can switch on, by name."""
+    return describe_extensions(_folder_of(source))
+
+
+def _folder_of(source: str | os.PathLike[str]) -> Path:
     name, path = os.fspath(source), Path(source)
     if name and _holds_network(path):
-        return read_folder(path)
+        return path
     built_in = built_in_networks()
     if name.lower() in built_in:
-        return load_built_in(name.lower())
+        return built_in_folder(name.lower())
     if not os.path.lexists(name):
         cause = "no such folder or built-in network"
     elif is_folder(path):
@@ -29,9 +49,9 @@ def load(source: str | os.PathLike[str]) -> Network:
     raise InputError(Problem(f"{cause}; the built-in networks are {', '.join(built_in)}", name))
 
 
-def load_built_in(name: str) -> Network:
-    """The built-in network, even where a folder has its name."""
-    return read_folder(_built_in_root() / name)
+def built_in_folder(name: str) -> Path:
+    """Where a built-in network is, even if a folder here has its name."""
+    return _built_in_root() / name
 
 
 def built_in_networks() -> list[str]:
