@@ -44,15 +44,16 @@ _BUSES_SHOWN = 8
 @click.option("--no-quality", is_flag=True, help="Skip the eight quality indices.")
 @flags.as_json
 @flags.out
-def assess(network: str, no_quality: bool, as_json: bool, out: Path | None, **options: Any) -> None:
+def assess(
+    network: "fg.Network", no_quality: bool, as_json: bool, out: Path | None, **options: Any
+) -> None:
     """Compute LOLP, eLNS, LOLE, EENS and the quality indices."""
     from firmgrid.results.storage import check_destination
 
-    loaded = fg.load(network)
     if out:
         check_destination(out)
     with working("Assessing") as progress:
-        result = fg.assess(loaded, quality=not no_quality, progress=progress, **options)
+        result = fg.assess(network, quality=not no_quality, progress=progress, **options)
     if as_json:
         print_json(result.to_dict())
     else:

@@ -1,10 +1,14 @@
 """Arguments that mean the same in every command."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
+
+import firmgrid as fg
 
 
 class Count(click.ParamType):  # type: ignore[type-arg, unused-ignore]
@@ -19,7 +23,24 @@ class Count(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         raise click.BadParameter(f"{value!r} is not a whole number", ctx, param)
 
 
-network = click.argument("network")
+def network(command: Callable[..., None]) -> Callable[..., None]:
+    """NETWORK and the options that say how to read it. The command gets the loaded `network`."""
+
+    @click.argument("network")
+    @click.option(
+        "--with",
+        "extensions",
+        multiple=True,
+        metavar="NAME,NAME",
+        help="Switch on these extensions of the network.",
+    )
+    @wraps(command)
+    def loading(network: str, extensions: tuple[str, ...], **others: Any) -> None:
+        command(network=fg.load(network, extensions=",".join(extensions)), **others)
+
+    return loading
+
+
 flow = click.option(
     "--flow",
     type=click.Choice(["copperplate", "transport", "dc"], case_sensitive=False),

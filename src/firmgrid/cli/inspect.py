@@ -23,13 +23,12 @@ from firmgrid.results.indices import QUALITY
 @click.option("--hour", type=int, metavar="N", help="A row of the profiles, instead of the peak.")
 @flags.flow
 @flags.as_json
-def state(network: str, outage: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def state(network: "fg.Network", outage: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Solve one state: load not served, quality indices and flows."""
-    loaded = fg.load(network)
-    whole = {unit.name for unit in loaded.generators} | {line.name for line in loaded.branches}
+    whole = {unit.name for unit in network.generators} | {line.name for line in network.branches}
     names = [name for text in outage for name in ([text] if text in whole else text.split(","))]
     with working("Solving"):
-        found = fg.solve_state(loaded, filter(None, map(str.strip, names)), **options)
+        found = fg.solve_state(network, filter(None, map(str.strip, names)), **options)
     if as_json:
         print_json(found.to_dict())
         return
@@ -52,7 +51,7 @@ def state(network: str, outage: tuple[str, ...], as_json: bool, **options: Any) 
                 *(branch.name, branch.from_bus, branch.to_bus, f"{found.flows[branch.name]:.3f}"),
                 "unlimited" if branch.rating_mw is None else f"{branch.rating_mw:g}",
             )
-            for branch in loaded.branches
+            for branch in network.branches
         ]
         print_table(("Branch", "From", "To", "Flow, MW", "Rating, MW"), branches, "<<<>>")
 
@@ -61,19 +60,18 @@ def state(network: str, outage: tuple[str, ...], as_json: bool, **options: Any) 
 @flags.network
 @flags.flow
 @flags.as_json
-def check(network: str, flow: Any, as_json: bool) -> None:
+def check(network: "fg.Network", flow: Any, as_json: bool) -> None:
     """Validate a network and point out its weak spots."""
-    loaded = fg.load(network)
     with working("Checking"):
-        findings = fg.check(loaded, flow=flow)
+        findings = fg.check(network, flow=flow)
     if as_json:
         listed = [dataclasses.asdict(finding) for finding in findings]
-        print_json({"format": 1, "network": loaded.name, **_sizes(loaded), "findings": listed})
+        print_json({"format": 1, "network": network.name, **_sizes(network), "findings": listed})
         return
     say(
         "{name} is valid: {buses} buses, {generators} generators, {branches} branches, "
         "{peak_mw:g} MW peak, {installed_mw:g} MW installed, {hours} h".format(
-            name=loaded.name, **_sizes(loaded)
+            name=network.name, **_sizes(network)
         )
     )
     for finding in findings:
@@ -83,13 +81,20 @@ def check(network: str, flow: Any, as_json: bool) -> None:
 @click.command()
 @flags.as_json
 def networks(as_json: bool) -> None:
-    """List the built-in networks."""
-    from firmgrid.io.sources import load_built_in
+    """List the built-in networks and their extensions."""
+    from firmgrid.io.sources import built_in_folder, extensions_of
 
-    loaded = [load_built_in(name) for name in fg.built_in_networks()]
+    loaded = [fg.load(built_in_folder(name)) for name in fg.built_in_networks()]
+    extensions = {one.name: extensions_of(built_in_folder(one.name)) for one in loaded}
     if as_json:
         listed = [
-            {"name": one.name, **_sizes(one), "description": one.description, "source": one.source}
+            {
+                "name": one.name,
+                **_sizes(one),
+                "description": one.description,
+                "source": one.source,
+                "extensions": extensions[one.name],
+            }
             for one in loaded
         ]
         print_json({"format": 1, "networks": listed})
@@ -100,6 +105,8 @@ def networks(as_json: bool) -> None:
     for one in loaded:
         say()
         say(f"{one.name}: {one.description} Source: {one.source}")
+        for name, description in extensions[one.name].items():
+            say(f"  --with {name}: {description}")
 
 
 def _sizes(network: "fg.Network") -> dict[str, float]:
