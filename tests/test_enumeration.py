@@ -10,9 +10,9 @@ from strategies import small_systems
 
 import firmgrid as fg
 from firmgrid.flow.grid import FLOWS
+from firmgrid.flow.outages import Mode, Source
 from firmgrid.methods import state_tables
 from firmgrid.methods.combinations import most_probable
-from firmgrid.methods.sources import Mode, Source
 
 approx = pytest.approx
 
@@ -29,7 +29,8 @@ def test_complete_enumeration_is_the_sum_over_every_state(network, flow):
 
 def all_estimates(result):
     buses = (found for bus in result.bus_indices.values() for found in bus.values())
-    return [*result.indices.values(), *result.quality.values(), *buses]
+    system = (found for name, found in result.indices.items() if name != "iear")
+    return [*system, *result.quality.values(), *buses]
 
 
 @settings(max_examples=120)
@@ -42,7 +43,7 @@ def test_truncated_bounds_hold_the_exact_value(network, flow, truncation):
     exact = fg.assess(network, method="enumeration", flow=flow)
     truncated = fg.assess(network, flow=flow, **truncation)
     for true, found in zip(all_estimates(exact), all_estimates(truncated), strict=True):
-        if truncated.samples == exact.samples:
+        if found.lower is None:  # nothing was left out, or it is a bus's own IEAR
             assert found.value == approx(true.value)
         else:
             assert found.lower - 1e-12 <= true.value <= found.upper + 1e-12
@@ -70,7 +71,7 @@ def test_bounds_close_in_with_the_order_and_say_that_they_are_bounds(rbts):
 )
 def test_combinations_come_most_probable_first(chances, cap):
     sources = [
-        Source(str(i), tuple(Mode(p, (2 * i + j,)) for j, p in enumerate(modes)))
+        Source("", str(i), tuple(Mode(p, (2 * i + j,)) for j, p in enumerate(modes)), None)
         for i, modes in enumerate(chances)
     ]
     every = map(math.prod, itertools.product(*([1 - sum(modes), *modes] for modes in chances)))

@@ -11,7 +11,7 @@ import firmgrid as fg
 from firmgrid.flow.evaluator import Evaluator
 from firmgrid.flow.grid import FLOWS, Grid
 from firmgrid.flow.highs import PersistentLp
-from firmgrid.flow.kernels import dispatch
+from firmgrid.flow.kernels import dispatcher
 from firmgrid.flow.snapshot import snapshot_of
 from firmgrid.methods.sampler import Sampler
 
@@ -119,7 +119,7 @@ def test_what_the_kernels_cannot_prove_goes_to_highs(stressed, flow, monkeypatch
     grid = Grid(stressed, flow)
     batch = Sampler(grid, seed=3).states(0, 150)
     proving = Evaluator(grid)
-    monkeypatch.setattr(dispatch, "_MOST_LIMITS", 1)
+    monkeypatch.setattr(dispatcher, "_MOST_LIMITS", 1)
     helpless = Evaluator(grid)
     proved, solved = (one.evaluate(batch, quality=True) for one in (proving, helpless))
     assert proving.highs_solves == 0

@@ -58,7 +58,7 @@ def test_a_new_result_replaces_an_old_one_and_nothing_else(result, four_bus, tmp
     result.save(tmp_path)
     fg.assess(four_bus, samples=10, quality=False).save(tmp_path)
     names = {path.name for path in tmp_path.iterdir()}
-    assert names == {"notes.txt", "result.json", "indices.csv", "buses.csv"}
+    assert names == {"notes.txt", "result.json", "indices.csv", "buses.csv", "convergence.csv"}
 
 
 def test_a_network_folder_is_never_written_over(result, four_bus, tmp_path):

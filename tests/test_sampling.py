@@ -18,7 +18,7 @@ approx = pytest.approx
 def draws(network, seed=1, start=0, count=20_000):
     grid = Grid(network)
     states = Sampler(grid, seed).states(start, count)
-    return grid.describe(states, range(count)), states.period.tolist()
+    return grid.outages.describe(states, range(count)), states.period.tolist()
 
 
 def test_outages_come_at_their_rates_and_independently(four_bus):
@@ -115,7 +115,9 @@ def test_the_control_variate_cuts_the_error_and_is_exact_on_the_copper_plate(rts
 
 def test_stops_at_the_tolerance_and_reports_progress(rts79):
     shares = []
-    result = fg.assess(rts79, tolerance=0.003, quality=False, progress=shares.append)
+    result = fg.assess(
+        rts79, tolerance=0.003, quality=False, importance=False, progress=shares.append
+    )
     assert result.converged
     assert 0.002 < result.eens.stderr / result.eens.value <= 0.003
     assert shares[0] < shares[-1] == 1
@@ -152,7 +154,7 @@ def test_no_loss_seen_gives_a_bound_that_holds(plain):
 def test_memory_does_not_grow_with_the_samples(rts79):
     def peak_bytes(samples):
         tracemalloc.start()
-        fg.assess(rts79, samples=samples, quality=False)
+        fg.assess(rts79, samples=samples, quality=False, workers=1)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak

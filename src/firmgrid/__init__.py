@@ -18,8 +18,11 @@ if TYPE_CHECKING:
     from firmgrid.model.network import Network
     from firmgrid.model.resources import DemandResponse, PowerPoint, Storage, WindFarm
     from firmgrid.model.unit_models import CommonMode, GeneratorState, Maintenance, PeakingUnit
+    from firmgrid.model.wind import fit_weibull
     from firmgrid.results.estimate import Estimate
-    from firmgrid.results.result import Result, load_result
+    from firmgrid.results.result import Interrupted, Result, load_result
+    from firmgrid.results.study_result import StudyResult
+    from firmgrid.studies.availability import availability
     from firmgrid.studies.check import Finding, check
 
 _HOMES = {
@@ -34,7 +37,10 @@ _HOMES = {
     "model.unit_models": ("CommonMode", "GeneratorState", "Maintenance", "PeakingUnit"),
     "model.network": ("Network",),
     "results.estimate": ("Estimate",),
-    "results.result": ("Result", "load_result"),
+    "results.result": ("Interrupted", "Result", "load_result"),
+    "results.study_result": ("StudyResult",),
+    "model.wind": ("fit_weibull",),
+    "studies.availability": ("availability",),
     "studies.check": ("Finding", "check"),
 }
 
@@ -50,6 +56,7 @@ __all__ = [
     "GeneratorState",
     "InputError",
     "InputWarning",
+    "Interrupted",
     "LoadFactor",
     "LoadLevel",
     "LoadShaping",
@@ -62,10 +69,13 @@ __all__ = [
     "SolverError",
     "StateResult",
     "Storage",
+    "StudyResult",
     "WindFarm",
     "assess",
+    "availability",
     "built_in_networks",
     "check",
+    "fit_weibull",
     "load",
     "load_result",
     "master_lp",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
+from functools import reduce, wraps
 from pathlib import Path
 from typing import Any
 
@@ -56,4 +56,48 @@ out = click.option(
     type=click.Path(path_type=Path),
     metavar="DIR",
     help="Save result.json and CSV tables in this folder.",
+)
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda command: reduce(lambda wrapped, option: option(wrapped), options[::-1], command)
+
+
+method = click.option(
+    "--method",
+    type=click.Choice(
+        ["convolution", "enumeration", "sampling", "sequential"], case_sensitive=False
+    ),
+    help="Default: the first of these that fits the network and is quick.",
+)
+peak = click.option(
+    "--peak", is_flag=True, help="Hold every load at its peak for the whole period."
+)
+plain = click.option("--plain", is_flag=True, help="Turn variance reduction off.")
+importance = click.option(
+    "--importance/--no-importance",
+    default=None,
+    help="Importance sampling. Default: where it pays.",
+)
+effort = _together(
+    click.option("--samples", type=Count(), help="Draw exactly N states."),
+    click.option("--years", type=Count(), help="Simulate exactly N study periods."),
+    click.option(
+        "--tolerance",
+        type=float,
+        metavar="T",
+        help="Stop at this relative standard error. Default: 0.01.",
+    ),
+    click.option("--max-samples", type=Count(), help="Give up on the tolerance after N (2e7)."),
+    click.option("--max-years", type=Count(), help="Likewise for years (2e5)."),
+)
+execution = _together(
+    click.option("--workers", type=Count(), help="Threads. Default: all cores, for long runs."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    click.option(
+        "--checkpoint",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="Keep progress in this file, and resume from it.",
+    ),
 )

@@ -7,7 +7,7 @@ import click
 
 import firmgrid as fg
 from firmgrid.cli import flags
-from firmgrid.cli.terminal import print_json, print_table, say, working
+from firmgrid.cli.terminal import print_json, print_table, say, tell, working
 from firmgrid.results.indices import QUALITY
 
 
@@ -29,6 +29,8 @@ def state(network: "fg.Network", outage: tuple[str, ...], as_json: bool, **optio
     names = [name for text in outage for name in ([text] if text in whole else text.split(","))]
     with working("Solving"):
         found = fg.solve_state(network, filter(None, map(str.strip, names)), **options)
+    for note in found.notes:
+        tell(f"note: {note}")
     if as_json:
         print_json(found.to_dict())
         return

@@ -60,7 +60,7 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
     from firmgrid.jit import on_compile
 
     console = Console(stderr=True)
-    notice = "Compiling the fast path. This happens once, and takes about half a minute."
+    notice = "Compiling the fast path. This happens once, and takes up to a minute."
     bar = Progress(
         console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
     )

@@ -18,7 +18,7 @@ from firmgrid.flow.kernels.batch import (
     Scratch,
     solve_groups,
 )
-from firmgrid.flow.kernels.dispatch import new_dispatcher
+from firmgrid.flow.kernels.dispatcher import new_dispatcher
 from firmgrid.flow.kernels.grouping import Groups, group_states
 from firmgrid.flow.kernels.states import States
 from firmgrid.flow.quality import quality_indices
@@ -38,9 +38,18 @@ class Outcome:
     optima: Floats | None
     quality: Floats | None
 
-    @property
+    @classmethod
+    def no_loss(cls, states: int, buses: int) -> "Outcome":
+        return cls(np.zeros(states, np.int64), np.zeros(1), np.zeros((1, buses)), None, None)
+
+    @cached_property
     def lns(self) -> Floats:
         return self.row_lns[self.row]
+
+
+def batch_size(grid: Grid) -> int:
+    """Large batches share more answers; a batch's shedding must still fit in memory."""
+    return 4096 * max(1, min(64, 2**11 // len(grid.buses)))
 
 
 class Evaluator:
@@ -49,26 +58,27 @@ class Evaluator:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.highs_solves = 0
+        self.batch = batch_size(grid)
         self.site_mw = float(grid.fleet.site_mw.sum())
-        self._dispatcher = new_dispatcher(
+        self.dispatcher = new_dispatcher(
             FLOWS.index(grid.flow),
-            ends=(grid.from_bus, grid.to_bus),
-            rating=grid.rating,
-            susceptance=grid.susceptance,
+            grid.lines,
+            store_bus=grid.bus_indices(store.bus for store in grid.stores),
             cost=grid.cost,
             sink_weight=grid.highest_load,
             scale_mw=float(max(grid.fleet.unit_mw.sum(), grid.periods.total_load.max())),
         )
-        self._scratch = Scratch(
+        self.scratch = Scratch(
             unit_share=np.ones(len(grid.units)),
             in_service=np.ones(len(grid.branches), np.bool_),
             supply=np.zeros(len(grid.buses)),
         )
 
-    def evaluate(self, states: States, *, quality: bool = False) -> Outcome:
+    def evaluate(self, states: States, *, quality: bool = False, spare: bool = True) -> Outcome:
+        """Without `spare`, only the four quality indices of needed capacity are meaningful."""
         grid = self.grid
         groups = group_states(states, grid.fleet, grid.periods)
-        answers = self._prove(states, groups, quality)
+        answers = self._prove(states, groups, quality, spare)
         self._settle_unproved(states, groups, answers)
         if not quality:
             return Outcome(answers.row, answers.lns, answers.shed, None, None)
@@ -80,13 +90,19 @@ class Evaluator:
         """Generation by bus and flow by branch in an optimum of a single state."""
         answers = self._prove(state, group_states(state, self.grid.fleet, self.grid.periods), False)
         if np.isnan(answers.lns).any():
-            self._lp.forget()
-            found = self._lp.dispatch(snapshot_of(self.grid, state))
+            self.lp.forget()
+            found = self.lp.dispatch(snapshot_of(self.grid, state))
             return found.generation, found.flow
-        generation = self._dispatcher.tableau.value[: len(self.grid.buses)]
-        return generation.copy(), self._dispatcher.wiring.flow.copy()
+        value, buses, links = (
+            self.dispatcher.tableau.value,
+            len(self.grid.buses),
+            self.grid.lines.links,
+        )
+        flow = self.dispatcher.wiring.flow.copy()
+        flow[links] = value[2 * buses : 2 * buses + len(links)]
+        return value[:buses].copy(), flow
 
-    def _prove(self, states: States, groups: Groups, quality: bool) -> Answers:
+    def _prove(self, states: States, groups: Groups, quality: bool, spare: bool = False) -> Answers:
         size, grid = len(states.period), self.grid
         answers = Answers(
             row=np.zeros(size, np.int64),
@@ -97,19 +113,20 @@ class Evaluator:
         answers.lns[0] = answers.shed[0] = 0.0
         order = np.argsort(groups.topology, kind="stable")
         rows = solve_groups(
-            self._dispatcher,
+            self.dispatcher,
             grid.fleet,
             grid.periods,
             states,
             groups,
             order,
-            self._scratch,
+            self.scratch,
             answers,
+            spare,
         )
         return answers.replace(lns=answers.lns[:rows], shed=answers.shed[:rows])
 
     @cached_property
-    def _lp(self) -> "PersistentLp":
+    def lp(self) -> "PersistentLp":
         from firmgrid.flow.highs import PersistentLp
 
         return PersistentLp(self.grid)
@@ -117,7 +134,7 @@ class Evaluator:
     def _settle_unproved(self, states: States, groups: Groups, answers: Answers) -> None:
         open_rows, open_optima = np.flatnonzero(np.isnan(answers.lns)), np.isnan(answers.optima)
         if len(open_rows) or open_optima.any():
-            self._lp.forget()
+            self.lp.forget()
             self._settle_shedding(states, answers, open_rows)
             self._settle_optima(states, groups, answers, np.argwhere(open_optima))
 
@@ -126,7 +143,7 @@ class Evaluator:
         example[answers.row] = np.arange(len(answers.row))
         for row in open_rows:
             snapshot = snapshot_of(self.grid, states, example[row])
-            shed = np.clip(snapshot.demand - self._lp.dispatch(snapshot).served, 0, snapshot.demand)
+            shed = np.clip(snapshot.demand - self.lp.dispatch(snapshot).served, 0, snapshot.demand)
             answers.shed[row] = shed if shed.sum() > LOSS_MW else 0.0
             answers.lns[row] = answers.shed[row].sum()
             self.highs_solves += 1
@@ -144,6 +161,6 @@ class Evaluator:
                     snapshot = snapshot._replace(supply=grid.fleet.site_mw)
                 if kind in (REACH, SITE_REACH):
                     snapshot = snapshot._replace(demand=np.where(grid.highest_load > 0, np.inf, 0))
-                known[key] = self._lp.most_served(snapshot)
+                known[key] = self.lp.most_served(snapshot)
                 self.highs_solves += 1
             answers.optima[kind, state] = known[key]

@@ -44,6 +44,8 @@ class PersistentLp:
 
         self._generation, self._served = columns("generation"), columns("served")
         self._flow, self._release = columns("flow"), columns("release")
+        self._store = columns("store")
+        self._priced = np.append(self._served, self._store).astype(np.int32)
         self._angle = columns("angle")  # -1 at a bus with no branch
         self._all = np.arange(len(column), dtype=np.int32)
         self._low, self._high = np.full(len(column), -np.inf), np.full(len(column), np.inf)
@@ -83,22 +85,33 @@ class PersistentLp:
             solution = self._fairest(solution, demand)
         return Dispatch(solution[self._generation], solution[self._served], solution[self._flow])
 
+    def cheapest_stores(self, snapshot: Snapshot, cost: Floats) -> Floats:
+        """The stores' injections of least cost, among those that serve the most load."""
+        self._set_state(snapshot)
+        self._maximise(np.ones(len(self._served)))
+        self._keep_to_optimal_face()
+        return self._maximise(np.zeros(len(self._served)), cost)[self._store]
+
     def _set_state(self, snapshot: Snapshot) -> None:
         low, high = self._low, self._high
         low[:], high[:] = -np.inf, np.inf
         low[self._generation] = low[self._served] = 0.0
         high[self._generation], high[self._served] = snapshot.supply, snapshot.demand
-        high[self._flow] = np.where(snapshot.in_service, self._grid.rating, 0.0)
-        low[self._flow] = -high[self._flow]
+        rating = np.where(snapshot.in_service[:, np.newaxis], snapshot.rating, 0.0)
+        high[self._flow], low[self._flow] = rating[:, 0], -rating[:, 1]
+        low[self._store], high[self._store] = snapshot.stores.T
         if len(self._release):
             references = self._angle[reference_buses(self._grid, snapshot.in_service)]
-            tied = np.append(self._release[snapshot.in_service], references[references >= 0])
+            tied = np.append(
+                self._release[snapshot.in_service & (self._grid.lines.susceptance != 0)],
+                references[references >= 0],
+            )
             low[tied] = high[tied] = 0.0
         self._highs.changeColsBounds(len(self._all), self._all, low, high)
 
-    def _maximise(self, worth: Floats) -> Floats:
-        highs = self._highs
-        highs.changeColsCost(len(worth), self._served.astype(np.int32), -worth)
+    def _maximise(self, worth: Floats, store_cost: Floats | None = None) -> Floats:
+        highs, costs = self._highs, np.zeros(len(self._store)) if store_cost is None else store_cost
+        highs.changeColsCost(len(self._priced), self._priced, np.append(-worth, costs))
         for options in _RETRIES:
             for option, value in options.items():
                 highs.setOptionValue(option, value)

@@ -1,8 +1,8 @@
 """The master LP. This is its only statement: HiGHS's copy is compiled from it."""
 
-import math
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from firmgrid.flow.grid import Grid
@@ -21,23 +21,26 @@ def build_model(grid: Grid, snapshot: Snapshot) -> Any:
     for name, supply, demand in zip(model.buses, snapshot.supply, snapshot.demand, strict=True):
         model.generation[name].bounds = 0.0, float(supply)
         model.served[name].bounds = 0.0, float(demand)
+    injection = {bus: model.generation[bus] - model.served[bus] for bus in model.buses}
+    if grid.stores:
+        model.store = pyo.Var(range(len(grid.stores)), ("discharge", "charge"))
+        for (store, mode), bounds in zip(model.store, snapshot.stores.tolist(), strict=True):
+            model.store[store, mode].bounds = tuple(bounds)
+            injection[grid.stores[store].bus] += model.store[store, mode]
     if grid.flow == "copperplate":
-        model.balance = pyo.Constraint(
-            expr=pyo.quicksum(model.generation.values()) == pyo.quicksum(model.served.values())
-        )
+        model.balance = pyo.Constraint(expr=pyo.quicksum(injection.values()) == 0)
         return model
 
     incidence: dict[str, dict[str, int]] = {name: {} for name in model.buses}
-    for branch, rating, working in zip(
-        grid.branches, grid.rating, snapshot.in_service, strict=True
-    ):
+    ratings = np.where(snapshot.in_service[:, np.newaxis], snapshot.rating, 0.0).tolist()
+    for branch, (forward, backward) in zip(grid.branches, ratings, strict=True):
         incidence[branch.from_bus][branch.name] = 1
         incidence[branch.to_bus][branch.name] = -1
-        _limit(model.flow[branch.name], float(rating) if working else 0.0)
+        model.flow[branch.name].bounds = -backward, forward
 
     def balance(m: Any, bus: str) -> Any:
         leaving = pyo.quicksum(sign * m.flow[name] for name, sign in incidence[bus].items())
-        return leaving == m.generation[bus] - m.served[bus]
+        return leaving == injection[bus]
 
     model.balance = pyo.Constraint(model.buses, rule=balance)
     if grid.flow == "dc":
@@ -48,18 +51,13 @@ def build_model(grid: Grid, snapshot: Snapshot) -> Any:
 def _add_angles(model: Any, grid: Grid, snapshot: Snapshot) -> None:
     model.angle = pyo.Var(model.buses)
     for bus in reference_buses(grid, snapshot.in_service):
-        _limit(model.angle[grid.buses[bus].name], 0.0)
-    # Zero in service; free when the branch is out, so that it then ties no angles.
+        model.angle[grid.buses[bus].name].bounds = 0.0, 0.0
+    # Zero in service; free for a branch that is out or HVDC, so that it ties no angles.
     model.release = pyo.Var(model.branches)
     model.kirchhoff = pyo.Constraint(model.branches)
-    rows = zip(grid.branches, grid.susceptance, snapshot.in_service, strict=True)
+    rows = zip(grid.branches, grid.lines.susceptance.tolist(), snapshot.in_service, strict=True)
     for branch, susceptance, working in rows:
         name, across = branch.name, model.angle[branch.from_bus] - model.angle[branch.to_bus]
-        _limit(model.release[name], 0.0 if working else math.inf)
-        model.kirchhoff[name] = (
-            model.flow[name] == float(susceptance) * across + model.release[name]
-        )
-
-
-def _limit(variable: Any, size: float) -> None:
-    variable.bounds = (None, None) if size == math.inf else (-size, size)
+        if working and susceptance:
+            model.release[name].bounds = 0.0, 0.0
+        model.kirchhoff[name] = model.flow[name] == susceptance * across + model.release[name]

@@ -1,15 +1,30 @@
 """The one verb."""
 
+import os
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
 from firmgrid.flow.grid import Flow, Grid
 from firmgrid.jit import stopwatch
-from firmgrid.methods.enumeration import enumerate_states, is_quick
+from firmgrid.methods.choice import choose_method
+from firmgrid.methods.convolution import convolve_grid
+from firmgrid.methods.enumeration import enumerate_states
+from firmgrid.methods.findings import Findings
 from firmgrid.methods.options import Method, Options, Progress
+from firmgrid.methods.running import Execution, plan_execution
 from firmgrid.methods.sampling import sample
-from firmgrid.methods.sources import sources_of
+from firmgrid.methods.sequential.simulation import simulate
 from firmgrid.model.network import Network
-from firmgrid.results.result import Result
+from firmgrid.model.wind import resolution_mw
+from firmgrid.results.result import Interrupted, Result
 
-_RUN = {"enumeration": enumerate_states, "sampling": sample}
+_RUN: dict[Method, Callable[[Grid, Options, Execution], Findings]] = {
+    "convolution": convolve_grid,
+    "enumeration": enumerate_states,
+    "sampling": sample,
+    "sequential": simulate,
+}
 
 
 def assess(
@@ -20,34 +35,56 @@ def assess(
     peak: bool = False,
     load_scale: float = 1.0,
     quality: bool = True,
+    well_being: bool = False,
+    critical: bool = False,
+    production: bool = False,
     seed: int = 1,
     plain: bool = False,
+    importance: bool | None = None,
     samples: int | None = None,
+    years: int | None = None,
     tolerance: float | None = None,
     max_samples: int | None = None,
+    max_years: int | None = None,
     order: int | None = None,
     threshold: float | None = None,
     max_states: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """How often the network fails to serve its load, by how much and where.
 
     Args:
-        method: by default complete enumeration where that is quick, and otherwise sampling.
-        flow: by default `dc` if every branch has a reactance, else `transport`; `copperplate`
-            for a single bus.
+        method: by default the first that fits of convolution (on the copper plate), a quick
+            complete enumeration, sampling and sequential simulation.
+        flow: by default `dc` if every AC branch has a reactance, else `transport`;
+            `copperplate` for a single bus and for convolution.
         peak: hold every bus at its `load_mw` for the whole period.
         load_scale: a factor on every load.
-        quality: also compute the eight quality indices.
+        quality: compute the eight quality indices.
+        well_being: also the probabilities of health and margin.
+        critical: also the components and the failure states that matter most.
+        production: also each unit's energy and cost in merit order.
         seed: keys the random streams.
         plain: turn variance reduction off.
-        samples: draw exactly this many states.
-        tolerance: or draw until EENS has this relative standard error (0.01),
-        max_samples: but no more than this many (20 million).
+        importance: force importance sampling on or off; by default it is used where it pays.
+        samples: draw exactly this many states,
+        years: or simulate exactly this many study periods,
+        tolerance: or go on until EENS has this relative standard error (0.01),
+        max_samples: but for no more states than this (20 million),
+        max_years: or no more years than this (200,000).
         order: enumerate combinations of up to this many outages,
         threshold: that are at least this probable,
         max_states: and no more than this many, the most probable first.
+        workers: threads on this machine; by default all cores, once a run proves long.
+        scheduler: run on a Dask cluster: its address, or a `distributed.Client`.
+        checkpoint: a file in which to keep the run's progress, and from which to resume it.
         progress: called now and then with the share of the work that is done.
+
+    Raises:
+        Interrupted: on Ctrl-C, with the result so far.
 
     >>> import firmgrid as fg
     >>> print(fg.assess(fg.load("four-bus")).elns)
@@ -56,37 +93,59 @@ def assess(
     options = Options(
         method=method,
         quality=bool(quality),
-        plain=bool(plain),
+        well_being=bool(well_being),
+        critical=bool(critical),
+        production=bool(production),
         seed=seed,
+        plain=bool(plain),
+        importance=None if importance is None else bool(importance),
         samples=samples,
+        years=years,
         tolerance=tolerance,
         max_samples=max_samples,
+        max_years=max_years,
         order=order,
         threshold=threshold,
         max_states=max_states,
     )
     with stopwatch() as elapsed:
-        grid = Grid(network, flow, peak=peak, load_scale=load_scale)
-        method = _choose_method(grid, options)
-        findings = _RUN[method](grid, options, progress or (lambda _: None))
+        method, grid = choose_method(
+            network, options, flow, peak=peak, load_scale=load_scale, resumable=bool(checkpoint)
+        )
+        settings = {"method": method, "flow": grid.flow, "peak": bool(peak)}
+        repeat = options.given() | settings | {"load_scale": float(load_scale)}
+        execution = plan_execution(network, repeat, workers, scheduler, checkpoint, progress)
+        findings = _RUN[method](grid, options, execution)
         seconds = elapsed()
-    if not sources_of(grid):
-        findings.notes.append("No part has outage data, so nothing ever fails in this result.")
-    settings = {"method": method, "flow": grid.flow, "peak": bool(peak)}
-    return Result(
+    _add_model_notes(findings, grid, method)
+    result = Result(
         network=network.name,
         method=method,
         flow=grid.flow,
-        seed=options.seed if method == "sampling" else None,
+        seed=options.seed if method in ("sampling", "sequential") else None,
         hours=network.hours,
         seconds=seconds,
-        options=options.given() | settings | {"load_scale": float(load_scale)},
+        options=repeat,
         **vars(findings),
     )
+    if result.partial:
+        raise Interrupted(result)
+    return result
 
 
-def _choose_method(grid: Grid, options: Options) -> Method:
-    methods = options.methods()
-    if len(methods) == 1:
-        return methods[0]
-    return "enumeration" if not options.plain and is_quick(grid) else "sampling"
+def _add_model_notes(findings: Findings, grid: Grid, method: Method) -> None:
+    network = grid.network
+    findings.notes[:0] = network.notes
+    if not grid.outages.sources and not network.peaking_units:
+        findings.notes.append("No part has outage data, so nothing ever fails in this result.")
+    steps = [f"{farm.name} {resolution_mw(farm):g} MW" for farm in grid.farms if farm.weibull_shape]
+    if steps and method != "sequential":
+        findings.notes.append(
+            f"Wind farms are multi-state equivalents, in steps of: {', '.join(steps)}."
+        )
+    if grid.calendar.accounts:
+        findings.breakdowns["load_shaping"] = [
+            {"name": name, **({"weather_year": year} if year else {}), **asdict(account)}
+            for name, accounts in grid.calendar.accounts.items()
+            for year, account in zip(network.weather_years or [""], accounts, strict=True)
+        ]

@@ -1,13 +1,15 @@
 """The most probable combinations of outages, without listing the others."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from firmgrid.arrays import Floats, Ints
-from firmgrid.methods.sources import Source
+from firmgrid.flow.grid import Grid
+from firmgrid.flow.kernels.states import States
+from firmgrid.flow.outages import Source
 
 
 @dataclass(frozen=True)
@@ -91,3 +93,23 @@ def most_probable(
         outages=np.array([outage for group in outages for outage in group], np.int64),
         capped=capped,
     )
+
+
+def state_batches(
+    grid: Grid, found: Combinations, batch: int
+) -> Iterator[tuple[States, Floats, Floats]]:
+    """Each combination in each distinct period, with its own probability and the state's."""
+    periods, period_weights = grid.distinct_periods
+    stride = max(1, batch // len(periods))
+    for start in range(0, len(found.node), stride):
+        chosen = slice(start, start + stride)
+        counts, outages = found.outages_of(chosen)
+        for first in range(0, len(periods), batch):
+            some, weights = periods[first : first + batch], period_weights[first : first + batch]
+            each = np.repeat(counts, len(some))
+            picked = ranges(np.repeat(np.cumsum(counts) - counts, len(some)), each)
+            states = States(
+                np.append(0, np.cumsum(each)), outages[picked], np.tile(some, len(counts))
+            )
+            probability = np.repeat(found.probability[chosen], len(some))
+            yield states, probability, probability * np.tile(weights, len(counts))

@@ -1,119 +1,145 @@
-"""Exact means of the copper plate by convolution: the control for every other flow model."""
+"""Exact means of the copper plate by convolution: a method, and the control for the others."""
 
+import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from firmgrid.arrays import Floats, Ints
-from firmgrid.flow.grid import Grid, number_rows
+from firmgrid.flow.evaluator import Outcome
+from firmgrid.flow.grid import Grid
+from firmgrid.flow.kernels import LOSS_MW
 from firmgrid.flow.kernels.states import States
-from firmgrid.methods.kernels.plate import Plate, add_plate_means, plate_generation, steps_lost
-from firmgrid.methods.sources import Source, sources_of
+from firmgrid.flow.numbering import ints, number_rows
+from firmgrid.methods.kernels.plate import (
+    Plate,
+    add_plate_means,
+    plate_generation,
+    plate_shedding,
+    steps_lost,
+)
+from firmgrid.methods.outage_table import (
+    Weigh,
+    clusters_of,
+    convolve,
+    mean_above,
+    nothing_out,
+    own_chances,
+)
+from firmgrid.model.wind import round_step
 
+DOWN, NEAREST, UP = 1e-9, 0.5, 1 - 1e-9
 _MOST_CELLS = 2**19
-_MOST_WORK = 3e8
 _FINEST_MW = 1e-4
 
 
-class CopperPlate:
-    """Capacity out is counted in steps of `step_mw`.
+class Means(NamedTuple):
+    losses: Floats
+    """LOLP and eLNS of the system, then those of each bus."""
+    by_weather: Floats
+    """The system's LOLP and eLNS in each weather year."""
+    pair_totals: Floats
+    """Of `flow.quality.pair_totals`."""
 
-    Where no affordable step divides every capacity, the plate is that of a slightly different
-    fleet, and `exact` is False. Its means are still exact for that fleet, so it is still a
-    control without bias.
+
+class CopperPlate:
+    """Capacity out is counted in steps, as fine as `work` additions allow.
+
+    Where no such step divides every capacity, the plate is that of a slightly different fleet,
+    and `exact` is False. Its means are still exact for that fleet, so it is still a control
+    without bias.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, work: float = 3e8) -> None:
         self.grid = grid
-        fleet, shapes = grid.fleet, grid.periods.output_shapes
-        self._steady: list[Source] = []
-        self._varying: list[Source] = []
-        outages = []
-        for source in sources_of(grid):
-            own = [outage for mode in source.modes for outage in mode.outages]
-            if own := [outage for outage in own if fleet.outage_part[outage] < len(grid.units)]:
-                varies = fleet.unit_shape[fleet.outage_part[own]].any()
-                (self._varying if varies else self._steady).append(source)
-                outages += own
-        units = fleet.outage_part[outages]
-        self._epoch = number_rows(shapes[:, np.unique(np.append(fleet.unit_shape[units], 0))])
-        examples = np.unique(self._epoch, return_index=True)[1]
-        lost_mw = fleet.unit_mw[units] * (1 - fleet.outage_leaves[outages])
-        passes = 1 + len(self._steady) + len(examples) * (len(self._varying) + 4)
+        fleet, shapes, clusters = grid.fleet, grid.periods.output_shapes, list(clusters_of(grid))
+        self.varying = [one for one in clusters if fleet.unit_shape[list(one.units)].any()]
+        self.steady = [one for one in clusters if not fleet.unit_shape[list(one.units)].any()]
+        units = ints(unit for cluster in clusters for unit in cluster.units)
+        self.epoch = number_rows(shapes[:, np.unique(np.append(fleet.unit_shape[units], 0))])
+        """Periods with the same number share a table."""
+        examples = shapes[np.unique(self.epoch, return_index=True)[1]]
+        outages = np.flatnonzero(np.isin(fleet.outage_part, units))
+        hit = fleet.outage_part[outages]
+        lost_mw = fleet.unit_mw[hit] * (1 - fleet.outage_leaves[outages])
+        varies = fleet.unit_shape[hit] > 0
+        hourly = lost_mw[varies] * examples[:, fleet.unit_shape[hit[varies]]]
         step_mw, self.exact = _choose_step(
-            np.unique(lost_mw * shapes[examples][:, fleet.unit_shape[units]]),
-            span_mw=float(fleet.unit_mw[np.unique(units)].sum()),
-            cells=min(_MOST_CELLS, _MOST_WORK / passes),
+            np.unique(np.append(lost_mw[~varies], hourly)),
+            span_mw=float(fleet.unit_mw[units].sum()),
+            cells=min(_MOST_CELLS, work / (len(outages) + len(examples) * (varies.sum() + 4))),
         )
-        by_shape = np.bincount(fleet.unit_shape, fleet.unit_mw, shapes.shape[1])
-        self.plate = Plate(
-            step_mw=step_mw,
-            rounding=0.5,
-            ceiling=(shapes * by_shape).sum(axis=1),
-            tier=np.unique(grid.cost, return_inverse=True)[1],
-        )
+        tier = np.unique(grid.cost, return_inverse=True)[1]
+        self.plate = Plate(step_mw, NEAREST, grid.ceiling, tier)
+
+    def rounded(self, rounding: float) -> "CopperPlate":
+        """The plate with each outage rounded `DOWN` or `UP` to a step."""
+        other = copy.copy(self)
+        other.plate = self.plate.replace(rounding=rounding)
+        vars(other).pop("means", None)
+        return other
 
     def generation(self, states: States) -> Floats:
         """The generation that the plate has in each state."""
         return plate_generation(self.plate, self.grid.fleet, self.grid.periods, states)
 
-    @property
-    def losses(self) -> Floats:
-        """LOLP and eLNS of the system, then those of each bus."""
-        return self._means[0]
-
-    @property
-    def pair_totals(self) -> Floats:
-        """The means of `flow.quality.pair_totals`."""
-        periods, site_mw = self.grid.periods, self.grid.fleet.site_mw.sum()
-        load, short, spare = periods.weight @ periods.total_load, *self._means[1]
-        unused = periods.weight @ np.maximum(site_mw - periods.total_load, 0)
-        totals: Floats = np.array([load - short, short, spare, unused - spare])
-        return np.where(totals > 1e-13 * site_mw * np.array([1, 0, 1, 1]), totals, 0.0)
+    def outcome(self, period: Ints, generation: Floats) -> Outcome:
+        """What the plate sheds, by the same rule as the LP."""
+        load = self.grid.periods.total_load[period]
+        short = np.flatnonzero(load - np.maximum(generation, 0.0) > LOSS_MW)
+        row = np.zeros(len(period), np.int64)
+        row[short] = np.arange(1, len(short) + 1)
+        lns = np.append(0.0, load[short] - np.maximum(generation[short], 0.0))
+        shed = np.zeros((len(lns), len(self.plate.tier)))
+        plate_shedding(self.plate, self.grid.periods, period[short], lns[1:], shed[1:])
+        return Outcome(row, lns, shed, None, None)
 
     @cached_property
-    def _means(self) -> tuple[Floats, tuple[float, float]]:
-        grid, periods = self.grid, self.grid.periods
-        losses, short, spare = np.zeros(2 + 2 * len(grid.buses)), 0.0, 0.0
-        distinct, weights = grid.distinct_periods
-        for chosen, table in self._tables(distinct):
-            add_plate_means(self.plate, periods, distinct[chosen], weights[chosen], table, losses)
-            margin = (self.plate.ceiling - periods.total_load)[distinct[chosen]]
-            lost = np.arange(len(table), dtype=np.float64) * self.plate.step_mw
-            short += float(weights[chosen] @ _mean_above(lost, table, margin))
-            spare += float(weights[chosen] @ _mean_above(-lost[::-1], table[::-1], -margin))
-        return np.maximum(losses, 0.0), (short, spare)
+    def means(self) -> Means:
+        grid, periods, step_mw = self.grid, self.grid.periods, self.plate.step_mw
+        losses = np.zeros((grid.calendar.weather_years, 2 + 2 * len(grid.buses)))
+        (distinct, weights), short, spare = grid.distinct_periods, 0.0, 0.0
+        for chosen, table in self.tables(distinct):
+            some, weight, chance = distinct[chosen], weights[chosen], table[0]
+            years = grid.calendar.weather_year(some)
+            add_plate_means(self.plate, periods, some, weight, years, chance, losses)
+            margin = self.margin[some]
+            short += (weight * mean_above(chance, step_mw, margin)).sum()
+            mirrored = (len(chance) - 1) * step_mw - margin
+            spare += (weight * mean_above(chance[::-1], step_mw, mirrored)).sum()
+        site_mw, load = grid.fleet.site_mw.sum(), periods.total_load
+        unused = (periods.weight * np.maximum(site_mw - load, 0)).sum()
+        totals = np.array([(periods.weight * load).sum() - short, short, spare, unused - spare])
+        losses = np.maximum(losses, 0.0)
+        return Means(
+            losses=losses.sum(axis=0),
+            by_weather=losses[:, :2] * len(losses),
+            pair_totals=np.where(totals > 1e-13 * site_mw * np.array([1, 0, 1, 1]), totals, 0.0),
+        )
 
-    def _tables(self, periods: Ints) -> Iterator[tuple[Ints, Floats]]:
-        """Positions in `periods` that share a distribution of steps out, and that distribution."""
-        fleet, shapes = self.grid.fleet, self.grid.periods.output_shapes
-        steady = _convolve(np.ones(1), self._steady, steps_lost(self.plate, fleet, shapes[0]))
-        order = np.argsort(self._epoch[periods], kind="stable")
-        for chosen in np.split(order, np.flatnonzero(np.diff(self._epoch[periods][order])) + 1):
-            lost = steps_lost(self.plate, fleet, shapes[periods[chosen[0]]])
-            yield chosen, _convolve(steady, self._varying, lost)
+    @cached_property
+    def margin(self) -> Floats:
+        """What can be lost in each period before any load is."""
+        return self.grid.ceiling - self.grid.periods.total_load
 
+    def lost(self, period: int) -> Ints:
+        """The steps that each outage takes away in a period."""
+        return steps_lost(self.plate, self.grid.fleet, self.grid.periods.output_shapes[period])
 
-def _convolve(table: Floats, sources: Sequence[Source], lost: Ints) -> Floats:
-    for source in sources:
-        shifts = [int(lost[list(mode.outages)].sum()) for mode in source.modes]
-        wider = np.zeros(len(table) + max(shifts))
-        wider[: len(table)] = table * (1 - source.probability)
-        for shift, mode in zip(shifts, source.modes, strict=True):
-            wider[shift : shift + len(table)] += table * mode.probability
-        table = wider
-    return table
+    def tables(
+        self, periods: Ints, *, frequency: bool = False, weigh: Weigh = own_chances
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """Positions in `periods` that share an outage table, and that table."""
+        steady = convolve(nothing_out(frequency=frequency), self.steady, self.lost(0), weigh)
+        for chosen in self.by_epoch(periods):
+            yield chosen, convolve(steady, self.varying, self.lost(periods[chosen[0]]), weigh)
 
-
-def _mean_above(values: Floats, probability: Floats, levels: Floats) -> Floats:
-    """E<value - level> at each level, for rising values."""
-    tail = np.append(np.cumsum(probability[::-1])[::-1], 0.0)
-    tail_sum = np.append(np.cumsum((probability * values)[::-1])[::-1], 0.0)
-    cell = np.searchsorted(values, levels + 1e-9, side="right")
-    means: Floats = tail_sum[cell] - tail[cell] * levels
-    return means
+    def by_epoch(self, periods: Ints) -> list[Ints]:
+        order = np.argsort(self.epoch[periods], kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.epoch[periods][order])) + 1)
 
 
 def _choose_step(amounts_mw: Floats, span_mw: float, cells: float) -> tuple[float, bool]:
@@ -123,4 +149,4 @@ def _choose_step(amounts_mw: Floats, span_mw: float, cells: float) -> tuple[floa
         step = math.gcd(*np.rint(finest).astype(np.int64).tolist()) / round(1 / _FINEST_MW)
         if span_mw <= step * cells or step == 0:
             return step or 1.0, True
-    return 10.0 ** math.ceil(math.log10(span_mw / cells)), False
+    return round_step(span_mw / cells), False

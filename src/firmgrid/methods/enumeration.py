@@ -1,27 +1,34 @@
 """State enumeration: exact when complete, and with proven bounds when not."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from firmgrid.arrays import Floats
+from firmgrid.errors import InputError
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels import LOSS_MW
 from firmgrid.flow.kernels.states import States
+from firmgrid.flow.numbering import ints
 from firmgrid.flow.quality import PAIRS
-from firmgrid.methods.combinations import Combinations, count_combinations, most_probable, ranges
+from firmgrid.methods.combinations import count_combinations, most_probable, state_batches
+from firmgrid.methods.copper_plate import CopperPlate
+from firmgrid.methods.critical import Blame, keep_likeliest
+from firmgrid.methods.findings import Findings, add_fixed_costs, name_estimates, weather_rows
 from firmgrid.methods.kernels.tallying import LNS
-from firmgrid.methods.options import Options, Progress
-from firmgrid.methods.scoring import Findings, Scorer, name_estimates
-from firmgrid.methods.sources import sources_of
+from firmgrid.methods.options import Options
+from firmgrid.methods.reading import loss_ceilings, pair_ceilings
+from firmgrid.methods.running import Execution
+from firmgrid.methods.scoring import Scorer
+from firmgrid.methods.well_being import health_indices
 from firmgrid.results.estimate import Estimate
+from firmgrid.results.harvest import Harvest
 from firmgrid.results.tally import PLAIN_SUM, SUM, Tally
 
 _MOST_COMBINATIONS = 2**22
 _QUICK_WORK = 2**25
 _DEFAULT_WORK = 2**30
 _ROUNDING = 1e-12
+_UNITS = ["", "MW"]
 
 
 def _work(grid: Grid) -> int:
@@ -31,31 +38,37 @@ def _work(grid: Grid) -> int:
 
 def is_quick(grid: Grid) -> bool:
     """Whether complete enumeration takes no more than a few seconds."""
-    count = count_combinations(sources_of(grid))
+    count = count_combinations(grid.outages.sources)
     return count == 1 or count * _work(grid) <= _QUICK_WORK
 
 
-def enumerate_states(grid: Grid, options: Options, progress: Progress) -> Findings:
+def enumerate_states(grid: Grid, options: Options, execution: Execution) -> Findings:
     from firmgrid.methods.state_tables import StateTables
 
-    sources, cap = sources_of(grid), _MOST_COMBINATIONS
+    sources, cap = grid.outages.sources, _MOST_COMBINATIONS
     if options.order is None and options.threshold is None:
         cap = max(1, min(cap // 2, _DEFAULT_WORK // _work(grid), 2**26 // len(grid.buses)))
     cap = options.max_states or cap
     found = most_probable(sources, order=options.order, threshold=options.threshold or 0.0, cap=cap)
     complete = len(found.node) == count_combinations(sources)
-    scorer = Scorer(grid, quality=options.quality, control=not complete)
-    tally, tables = scorer.empty_tally(), StateTables(grid)
+    if options.critical and not complete:
+        raise InputError("critical needs a complete enumeration, or else another method")
+    control = None if complete else CopperPlate(grid)
+    scorer, harvest, tables = Scorer(grid, options, control), Harvest(0), StateTables(grid)
     total = len(found.node) * len(grid.distinct_periods[0])
-    for states, probability, weights in _batches(grid, found, scorer.batch):
+    harvest += scorer.score(States(ints([0]), ints([]), ints([])), np.zeros(0))[
+        0
+    ]  # if none is found
+    for states, probability, weights in state_batches(grid, found, scorer.evaluator.batch):
         scored, outcome = scorer.score(states, weights)
-        tally += scored
+        harvest += scored
+        if options.critical:
+            harvest.logs["patterns"] = keep_likeliest(harvest.logs["patterns"])
         tables.add(states, probability, weights, outcome)
-        progress(tally.samples / total)
+        execution.progress(harvest.samples / total)
 
-    missing = max(1 - math.fsum(found.probability), 0.0) + _ROUNDING
-    losses, quality = _exact(scorer, tally) if complete else _bounded(scorer, tally, missing)
-    findings = name_estimates(grid, tally.samples, losses, quality)
+    missing = 0.0 if complete else max(1 - math.fsum(found.probability), 0.0) + _ROUNDING
+    findings = _findings(grid, harvest, control, missing)
     if not complete:
         reason = ", the most that max_states (--max-states) allows" if found.capped else ""
         findings.notes.append(
@@ -63,81 +76,82 @@ def enumerate_states(grid: Grid, options: Options, progress: Progress) -> Findin
             f"Those left out have a probability of {min(missing, 1):.3g}, so each index is a range "
             "that is proven to hold the true value."
         )
-    findings.tables, table_notes = tables.finish(total)
+    findings.details, table_notes = tables.finish(total)
     findings.notes += table_notes
     return findings
 
 
-def _batches(
-    grid: Grid, found: Combinations, batch: int
-) -> Iterator[tuple[States, Floats, Floats]]:
-    """Each combination in each distinct period, with its own probability and the state's."""
-    periods, period_weights = grid.distinct_periods
-    stride = max(1, batch // len(periods))
-    for start in range(0, len(found.node), stride):
-        chosen = slice(start, start + stride)
-        counts, outages = found.outages_of(chosen)
-        for first in range(0, len(periods), batch):
-            some, weights = periods[first : first + batch], period_weights[first : first + batch]
-            each = np.repeat(counts, len(some))
-            picked = ranges(np.repeat(np.cumsum(counts) - counts, len(some)), each)
-            states = States(
-                np.append(0, np.cumsum(each)), outages[picked], np.tile(some, len(counts))
-            )
-            probability = np.repeat(found.probability[chosen], len(some))
-            yield states, probability, probability * np.tile(weights, len(counts))
+def _findings(
+    grid: Grid, harvest: Harvest, control: CopperPlate | None, missing: float
+) -> Findings:
+    """Exact if there is no control; otherwise `missing` is the probability that was left out."""
+    tallies = harvest.tallies
+
+    def plainly(name: str, units: list[str], ceilings: list[float]) -> list[Estimate]:
+        sums = tallies[name].sums[:, PLAIN_SUM].tolist()
+        return [
+            _between(seen, seen, seen + missing * ceilings[row % len(units)], unit)
+            if control
+            else Estimate(seen if unit else min(seen, 1.0), 0.0, unit)
+            for row, (seen, unit) in enumerate(zip(sums, units * len(sums), strict=False))
+        ]
+
+    quality = []
+    losses = (
+        _bounded_losses(control, tallies["losses"], missing)
+        if control
+        else plainly("losses", _UNITS, [])
+    )
+    if "quality" in tallies and control:
+        quality = _bounded_quality(control, tallies["quality"], missing)
+    elif "quality" in tallies:
+        quality = [x for row, x in enumerate(plainly("quality", ["MW"], [])) if row % 4 < 2]
+    findings = name_estimates(grid, harvest.samples, losses, quality)
+    add_fixed_costs(findings, grid)
+    if "weather" in tallies:
+        by_weather = plainly("weather", _UNITS, loss_ceilings(grid)[:2].tolist())
+        findings.breakdowns["weather_years"] = weather_rows(grid, by_weather)
+    if "health" in tallies:
+        unhealthy, margin = plainly("health", [""], [1.0])
+        findings.indices |= health_indices(unhealthy, margin, grid.network.hours)
+    if "blame" in harvest.sums:
+        blame = Blame(grid)
+        findings.breakdowns["components"] = blame.components(harvest, findings.indices, exact=True)
+        findings.breakdowns["failure_states"] = blame.failure_states(harvest, exact=True)
+    return findings
 
 
-def _units(count: int) -> list[str]:
-    return ["", "MW"] * (count // 2)
-
-
-def _exact(scorer: Scorer, tally: Tally) -> tuple[list[Estimate], list[Estimate]]:
-    sums, first = tally.sums[:, PLAIN_SUM], scorer.first_quality
-    losses = [
-        Estimate(value if unit else min(value, 1.0), 0.0, unit)
-        for value, unit in zip(sums[:first].tolist(), _units(first), strict=True)
-    ]
-    quality = sums[first:].reshape(-1, 4)[:, :2].ravel().tolist()
-    return losses, [Estimate(value, 0.0, "MW") for value in quality]
-
-
-def _bounded(scorer: Scorer, tally: Tally, missing: float) -> tuple[list[Estimate], list[Estimate]]:
+def _bounded_losses(control: CopperPlate, tally: Tally, missing: float) -> list[Estimate]:
     """The value takes the states left out to be copper plates; the bounds assume nothing.
 
     Outages are independent of the period, so those states shed at most the mean load, and the
     system sheds at least what its copper plate does.
     """
-    control, periods, first = scorer.control, scorer.grid.periods, scorer.first_quality
-    assert control is not None
-    seen = tally.sums[:first, PLAIN_SUM]
+    grid, periods, seen = control.grid, control.grid.periods, tally.sums[:, PLAIN_SUM]
     shapes = (periods.weight @ periods.load_shapes)[periods.bus_shape]
-    loads = np.append(periods.weight @ periods.total_load, periods.bus_mw * shapes)
+    loads = np.append(grid.mean_load, periods.bus_mw * shapes)
     upper = seen + missing * np.column_stack([loads > 0, loads]).ravel()
-    value = np.clip(control.losses + tally.sums[:first, SUM], seen, upper)
+    value = np.clip(control.means.losses + tally.sums[:, SUM], seen, upper)
     lower = seen.copy()
-    if control.exact:
-        certain = slice(None) if scorer.grid.flow == "copperplate" else slice(LNS + 1)
-        lower[certain] = value[certain]
-        if scorer.grid.flow == "copperplate":
-            upper = value.copy()
-    upper[::2] = np.minimum(upper[::2], 1.0)
-    losses = list(map(_between, value, lower, upper, _units(first)))
-    if not scorer.quality:
-        return losses, []
+    if control.exact and grid.flow == "copperplate":
+        lower = upper = value
+    elif control.exact:
+        lower[: LNS + 1] = value[: LNS + 1]
+    return list(map(_between, value, lower, upper, _UNITS * len(loads)))
 
-    quality, sums = [], tally.sums[first:].reshape(PAIRS, 4, -1)
-    for pair, (known, ceiling) in enumerate(
-        zip(control.pair_totals, scorer.pair_ceilings(), strict=True)
-    ):
+
+def _bounded_quality(control: CopperPlate, tally: Tally, missing: float) -> list[Estimate]:
+    quality, sums = [], tally.sums.reshape(PAIRS, 4, -1)
+    for pair, ceiling in enumerate(pair_ceilings(control.grid)):
         reaches, blocked = sums[pair, :2, PLAIN_SUM]
-        unseen = min(max(known + sums[pair, 2, SUM] - reaches, 0.0), missing * ceiling)
+        unseen = control.means.pair_totals[pair] + sums[pair, 2, SUM] - reaches
+        unseen = min(max(unseen, 0.0), missing * ceiling)
         room = unseen + missing * LOSS_MW if control.exact else missing * ceiling
         quality += [
             _between(reaches + unseen, reaches, reaches + room, "MW"),
             _between(blocked, blocked, blocked + room, "MW"),
         ]
-    return losses, quality
+    return quality
 
 
 def _between(value: float, lower: float, upper: float, unit: str) -> Estimate:

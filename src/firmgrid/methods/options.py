@@ -10,37 +10,60 @@ from typing import Any, Literal, get_args
 from firmgrid.errors import InputError, Problem
 from firmgrid.model.naming import unknown
 
-Method = Literal["enumeration", "sampling"]
+Method = Literal["convolution", "enumeration", "sampling", "sequential"]
 METHODS: tuple[Method, ...] = get_args(Method)
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done."""
 
 _USED_BY: dict[str, tuple[Method, ...]] = {
     "samples": ("sampling",),
-    "tolerance": ("sampling",),
     "max_samples": ("sampling",),
+    "importance": ("sampling",),
+    "tolerance": ("sampling", "sequential"),
+    "years": ("sequential",),
+    "max_years": ("sequential",),
+    "production": ("convolution", "sequential"),
     "order": ("enumeration",),
     "threshold": ("enumeration",),
     "max_states": ("enumeration",),
 }
-_LEAST = {"samples": 1, "max_samples": 1, "order": 0, "max_states": 1, "seed": 0}
-_EXCLUSIVE = (("samples", "tolerance"), ("samples", "max_samples"))
+_LEAST = {
+    "samples": 1,
+    "max_samples": 1,
+    "order": 0,
+    "max_states": 1,
+    "years": 1,
+    "max_years": 1,
+    "seed": 0,
+}
+_EXCLUSIVE = (
+    ("samples", "tolerance"),
+    ("samples", "max_samples"),
+    ("years", "tolerance"),
+    ("years", "max_years"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """None is "not given": each method has its own defaults."""
 
-    method: Method | None
-    quality: bool
-    plain: bool
-    seed: int
-    samples: int | None
-    tolerance: float | None
-    max_samples: int | None
-    order: int | None
-    threshold: float | None
-    max_states: int | None
+    method: Method | None = None
+    quality: bool = True
+    plain: bool = False
+    seed: int = 1
+    well_being: bool = False
+    critical: bool = False
+    production: bool = False
+    importance: bool | None = None
+    samples: int | None = None
+    years: int | None = None
+    tolerance: float | None = None
+    max_samples: int | None = None
+    max_years: int | None = None
+    order: int | None = None
+    threshold: float | None = None
+    max_states: int | None = None
 
     def __post_init__(self) -> None:
         if causes := [cause for name in self.given() if (cause := self._fault(name))]:
@@ -51,6 +74,8 @@ class Options:
         for pair in _EXCLUSIVE:
             if set(pair) <= self.given().keys():
                 raise InputError(f"give {pair[0]} or {pair[1]}, not both")
+        if self.plain and self.importance:
+            raise InputError("give plain or importance, not both")
         if not self.methods():
             asked = [name for name in self.given() if name in _USED_BY]
             uses = ", ".join(f"{name} is for {' and '.join(_USED_BY[name])}" for name in asked)
@@ -58,7 +83,11 @@ class Options:
             raise InputError(f"{lead} take these options: {uses}")
 
     def given(self) -> dict[str, Any]:
-        return {name: x for name, x in dataclasses.asdict(self).items() if x is not None}
+        """The options that differ from their defaults, and the seed."""
+        defaults = {field.name: field.default for field in dataclasses.fields(self)} | {
+            "seed": None
+        }
+        return {name: x for name, x in vars(self).items() if x is not defaults[name]}
 
     def methods(self) -> list[Method]:
         """The methods that can take every option given."""

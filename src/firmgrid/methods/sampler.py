@@ -1,31 +1,48 @@
 """Random states that depend on the seed, each part's name and the sample's number alone."""
 
+import hashlib
+
 import numpy as np
 
+from firmgrid.arrays import Floats
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels.states import States
+from firmgrid.flow.numbering import floats, ints
 from firmgrid.methods.kernels.drawing import BLOCK, Lottery, draw_states
-from firmgrid.methods.sources import sources_of, stream_key
+
+
+def stream_key(seed: int | str, name: str) -> int:
+    """64 bits that depend on the seed and the name alone."""
+    text = f"{seed}/{name}".encode(errors="surrogatepass")
+    return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")
 
 
 class Sampler:
-    def __init__(self, grid: Grid, seed: int) -> None:
-        sources, weight = sources_of(grid), grid.periods.weight
-        modes = [mode for source in sources for mode in source.modes]
-        names = [*(source.name for source in sources), "period"]
-        cumulative = [
-            share
-            for source in sources
-            for share in np.cumsum([mode.probability for mode in source.modes]) / source.probability
-        ]
-        self._outages_per_state = sum(mode.probability * len(mode.outages) for mode in modes)
+    """Draws from the network's own probabilities, or from others for each mode and period."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        seed: int | str,
+        modes: Floats | None = None,
+        periods: Floats | None = None,
+    ) -> None:
+        sources = grid.outages.sources
+        every = [mode for source in sources for mode in source.modes]
+        chances = floats(mode.probability for mode in every) if modes is None else modes
+        weight = grid.periods.weight if periods is None else periods
+        first_mode = np.cumsum([0, *(len(source.modes) for source in sources)])
+        running = [own.cumsum() for own in np.split(chances, first_mode[1:])[:-1]]
+        sizes = ints(len(mode.outages) for mode in every)
+        names = [*(source.key for source in sources), "period"]
+        self._outages_per_state = float((chances * sizes).sum())
         self._lottery = Lottery(
             keys=np.array([stream_key(seed, name) for name in names], np.uint64),
-            probability=np.array([source.probability for source in sources], np.float64),
-            first_mode=np.cumsum([0, *(len(source.modes) for source in sources)]),
-            mode_cumulative=np.array(cumulative, np.float64),
-            first_outage=np.cumsum([0, *(len(mode.outages) for mode in modes)]),
-            outages=np.array([outage for mode in modes for outage in mode.outages], np.int64),
+            probability=floats(min(own[-1], 1.0) for own in running),
+            first_mode=first_mode,
+            mode_cumulative=floats(share for own in running for share in own / own[-1]),
+            first_outage=np.append(0, sizes.cumsum()),
+            outages=ints(outage for mode in every for outage in mode.outages),
             period_cumulative=np.zeros(0) if (weight == weight[0]).all() else np.cumsum(weight),
             periods=len(weight),
         )

@@ -1,128 +1,153 @@
 """State sampling, a chunk at a time, to a count or a tolerance."""
 
-import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
+from firmgrid.arrays import Floats
+from firmgrid.flow.evaluator import batch_size
 from firmgrid.flow.grid import Grid
-from firmgrid.flow.quality import PAIRS
+from firmgrid.flow.kernels import LOSS_MW
+from firmgrid.flow.kernels.states import States
+from firmgrid.methods.copper_plate import CopperPlate
+from firmgrid.methods.critical import keep_likeliest
+from firmgrid.methods.findings import Findings
+from firmgrid.methods.importance import (
+    PLAIN_SHARE,
+    Family,
+    Mixture,
+    MixtureSampler,
+    Pilot,
+    run_pilot,
+)
 from firmgrid.methods.kernels.tallying import LNS, LOLP
-from firmgrid.methods.options import Options, Progress
+from firmgrid.methods.options import Options
+from firmgrid.methods.reading import Reader
+from firmgrid.methods.running import Execution, Job, run
 from firmgrid.methods.sampler import Sampler
-from firmgrid.methods.scoring import Findings, Scorer, name_estimates
-from firmgrid.results.estimate import Estimate
-from firmgrid.results.tally import SUM, Tally
+from firmgrid.methods.scoring import Scorer
+from firmgrid.results.harvest import Harvest
 
 DEFAULT_TOLERANCE = 0.01
 DEFAULT_MAX_SAMPLES = 20_000_000
-_EVENTS_TO_STOP = 100
+_WEIGHTED_BATCH = 16_384
+_WORTH_A_PILOT = 6
+"""Batches still to go, below which plain sampling ends before a pilot would."""
+_WORTH_WEIGHTS = 10
+"""Tilted states share fewer answers and lose more load, so each costs several plain ones."""
 
 
-def sample(grid: Grid, options: Options, progress: Progress) -> Findings:
-    scorer = Scorer(grid, quality=options.quality, control=not options.plain)
-    sampler, reader = Sampler(grid, options.seed), _Reader(scorer)
-    tolerance = None if options.samples else options.tolerance or DEFAULT_TOLERANCE
-    most = options.samples or options.max_samples or DEFAULT_MAX_SAMPLES
-    tally, done = scorer.empty_tally(), 0.0
-    while tally.samples < most and done < 1:
-        states = sampler.states(tally.samples, min(scorer.batch, most - tally.samples))
-        tally += scorer.score(states)[0]
-        done = 0.0 if tolerance is None else reader.share_done(tally, tolerance)
-        progress(min(max(done, tally.samples / most), 1.0))
+class Sampling(Job):
+    def __init__(
+        self,
+        grid: Grid,
+        options: Options,
+        control: CopperPlate | None,
+        mixture: Mixture | None = None,
+    ) -> None:
+        self.grid, self.options, self.control, self.mixture = grid, options, control, mixture
+        self.tolerance = None if options.samples else options.tolerance or DEFAULT_TOLERANCE
+        self.most = options.samples or options.max_samples or DEFAULT_MAX_SAMPLES
+        self.batch = min(batch_size(grid), _WEIGHTED_BATCH) if mixture else batch_size(grid)
+        self.chunks = -(-self.most // self.batch)
+        self.reader = Reader(grid, control, 1 / PLAIN_SHARE if mixture else 1.0)
 
-    losses = reader.losses(tally)
-    quality = reader.quality(tally, losses[LNS].value) if options.quality else []
-    findings = name_estimates(grid, tally.samples, losses, quality)
-    findings.converged = None if tolerance is None else done >= 1
-    if losses[LNS].upper is not None:
-        what = "loss of load" if options.plain else "more loss than the copper plate explains"
-        findings.notes.append(
-            f"Only {tally.events(LNS)} samples showed {what}, so rely on the upper bounds."
-        )
-    if tolerance is not None and done < 1:
-        elns = losses[LNS]
-        reached = f"is {100 * elns.stderr / elns.value:.3g} %" if elns.value else "is unknown"
-        findings.notes.append(
-            f"The tolerance of {100 * tolerance:g} % was not reached in {most:,} samples: the "
-            f"relative error of EENS {reached}, from {tally.events(LNS):,} events. "
-            "Raise max_samples (--max-samples) to go on."
-        )
+    def new_worker(self) -> Callable[[int], Harvest]:
+        scorer, seed = Scorer(self.grid, self.options, self.control), self.options.seed
+        plain = Sampler(self.grid, seed)
+        tilted = MixtureSampler(Family(self.grid), self.mixture, seed) if self.mixture else None
+
+        def work(chunk: int) -> Harvest:
+            start = chunk * self.batch
+            size = min(self.batch, self.most - start)
+            if tilted is None:
+                return scorer.score(plain.states(start, size))[0]
+            states, weights = tilted.draw(start, size)
+            harvest = scorer.score(states, weights)[0]
+            harvest.sums["weights"] = np.array([weights.sum(), (weights**2).sum()])
+            return harvest
+
+        return work
+
+    def share_done(self, total: Harvest) -> float:
+        return 0.0 if self.tolerance is None else self.reader.share_done(total, self.tolerance)
+
+    def tidy(self, total: Harvest) -> None:
+        if "patterns" in total.logs:
+            total.logs["patterns"] = keep_likeliest(total.logs["patterns"])
+        trail = total.logs.setdefault("convergence", [])
+        if not trail or total.samples >= 1.1 * trail[-1][-1, 0]:
+            trail.append(_progress_row(self.reader, total))
+
+
+def sample(grid: Grid, options: Options, execution: Execution) -> Findings:
+    import pandas as pd
+
+    control = None if options.plain else CopperPlate(grid)
+    job, head = Sampling(grid, options, control), None
+    plan = execution.checkpoint.plan if execution.checkpoint else {}
+    if not plan:
+        mixture, head = choose_mixture(job)
+        plan |= mixture._asdict() if mixture else {"shares": np.ones(1)}
+    if len(plan["shares"]) > 1:
+        job, head = Sampling(grid, options, control, Mixture(**plan)), None
+    harvest, interrupted = run(job, execution, head)
+
+    findings = job.reader.findings(harvest)
+    findings.partial = interrupted
+    job.reader.remark(findings, harvest, job.tolerance, "samples")
+    if "weights" in harvest.sums:
+        total, squares = harvest.sums["weights"].tolist()
+        findings.effective_samples = total**2 / squares
+    trail = np.unique(
+        np.vstack([*harvest.logs["convergence"], _progress_row(job.reader, harvest)]), axis=0
+    )
+    columns = ["samples", "lole", "lole_stderr", "eens", "eens_stderr"]
+    findings.details["convergence"] = pd.DataFrame(trail, columns=columns).astype({"samples": int})
     return findings
 
 
-class _Reader:
-    """Reads estimates off a tally: the control's exact means plus the sampled rest."""
+def choose_mixture(job: Sampling) -> tuple[Mixture | None, Harvest | None]:
+    """A mixture if importance sampling is asked for or pays, and the first chunk if it was run.
 
-    def __init__(self, scorer: Scorer) -> None:
-        self._scorer, control, grid = scorer, scorer.control, scorer.grid
-        self._known = control.losses if control else np.zeros(scorer.first_quality)
-        self._exact_control = bool(control and control.exact)
-        self._nothing_to_sample = self._exact_control and grid.flow == "copperplate"
-        self._ceilings = scorer.loss_ceilings() * (not self._nothing_to_sample)
-        self._mean_load = float(grid.periods.weight @ grid.periods.total_load)
-
-    def share_done(self, tally: Tally, tolerance: float) -> float:
-        """Roughly how much of the work is done; 1 or more once the tolerance is truly met."""
-        elns = self._loss(tally, LNS)
-        if elns.stderr == 0:
-            return 1.0
-        share = (tolerance * elns.value / elns.stderr) ** 2
-        # An error taken from a handful of events is itself too uncertain to stop on.
-        trust = tally.events(LNS) / _EVENTS_TO_STOP
-        if elns.upper is not None:
-            trust = max(trust, 2 * tolerance * elns.value / max(elns.upper - elns.value, 1e-300))
-        return min(share, trust)
-
-    def _loss(self, tally: Tally, quantity: int) -> Estimate:
-        known, ceiling = float(self._known[quantity]), float(self._ceilings[quantity])
-        found = tally.estimate(quantity, known, ceiling, "MW" if quantity % 2 == LNS else "")
-        if quantity % 2 == LOLP:
-            return _at(found, min(found.value, 1.0))
-        controlled = self._scorer.control and quantity == LNS
-        return _at(found, min(found.value, self._mean_load)) if controlled else found
-
-    def losses(self, tally: Tally) -> list[Estimate]:
-        """Chance can take a bus's estimate below zero. It is then zero, and the rest shrink."""
-        found = [self._loss(tally, quantity) for quantity in range(len(self._known))]
-        total = sum(bus.value for bus in found[3::2])
-        if total > 0:
-            found[3::2] = [_at(bus, bus.value * (found[LNS].value / total)) for bus in found[3::2]]
-        return found
-
-    def quality(self, tally: Tally, elns: float) -> list[Estimate]:
-        """One index of each pair is sampled plainly, and the other is the rest of their total."""
-        control, first = self._scorer.control, self._scorer.first_quality
-        known = control.pair_totals.tolist() if control else [0.0] * PAIRS
-        means = (tally.sums[first:, SUM] / tally.samples).reshape(PAIRS, 4)
-        totals = np.maximum(known + means[:, 2] + means[:, 1], 0.0).tolist()
-        totals[1] = min(totals[1], elns)
-        found = []
-        for pair, ceiling in enumerate(self._scorer.pair_ceilings()):
-            start, total = first + 4 * pair, totals[pair]
-            spread = [tally.variance(start + offset) for offset in range(4)]
-            side = int(pair == 0 or spread[1] + spread[2] <= spread[0] + spread[3])
-            if self._nothing_to_sample and self._scorer.grid.highest_load.any():
-                ceiling = 0.0
-            plain = tally.estimate(start + side, 0.0, ceiling, "MW")
-            rest = tally.estimate(start + 3 - side, known[pair], ceiling, "MW")
-            value = min(plain.value if pair else elns - totals[1], total)
-            pair_found = [Estimate(total - value, rest.stderr, "MW"), _at(plain, value)]
-            if total == value:
-                pair_found[0] = _at(rest, 0.0)
-            if self._exact_control:
-                pair_found = [_within(index, total) for index in pair_found]
-            found += pair_found if side else pair_found[::-1]
-        return found
+    The choice counts samples and never seconds, so it is the same on every machine.
+    """
+    options, head = job.options, None
+    if options.plain or options.importance is False or not job.grid.outages.sources:
+        return None, None
+    if options.importance is None:
+        if job.tolerance is None or job.chunks <= _WORTH_A_PILOT:
+            return None, None
+        head = job.run_chunk(0)
+        if job.share_done(head) * _WORTH_A_PILOT >= 1:
+            return None, head
+    pilot = find_mixture(job.grid, options.seed, job.control)
+    return pilot.mixture if options.importance or pilot.gain > _WORTH_WEIGHTS else None, head
 
 
-def _at(estimate: Estimate, value: float) -> Estimate:
-    upper = None if estimate.upper is None else max(estimate.upper, value)
-    return dataclasses.replace(estimate, value=value, upper=upper)
+def find_mixture(grid: Grid, seed: int, control: CopperPlate | None) -> Pilot:
+    """Aim at what the control leaves to be sampled, of both system and bus indices."""
+    scorer = Scorer(grid, Options(quality=False), control)
+
+    def harm(states: States) -> Floats:
+        outcome, plate, _ = scorer.outcomes(states)
+        hit, found = np.flatnonzero(outcome.row | plate.row), np.zeros(len(states.period))
+        moved = abs(outcome.row_shed[outcome.row[hit]] - plate.row_shed[plate.row[hit]]).sum(axis=1)
+        added, new = (
+            abs(outcome.lns - plate.lns)[hit],
+            (outcome.lns > 0)[hit] != (plate.lns > 0)[hit],
+        )
+        # A small loss counts for LOLP as much as a large one.
+        typical = np.median(added[added > LOSS_MW]) if (added > LOSS_MW).any() else 0.0
+        found[hit] = np.sqrt(added**2 + (0.25 * moved) ** 2 + (0.5 * typical * new) ** 2)
+        return found * (found > LOSS_MW)
+
+    return run_pilot(Family(grid), seed, min(batch_size(grid), _WEIGHTED_BATCH), harm)
 
 
-def _within(estimate: Estimate, total: float) -> Estimate:
-    """Part of a total that is known exactly cannot be off by more than the total."""
-    if total == 0:
-        return Estimate(0.0, 0.0, estimate.unit)
-    upper = None if estimate.upper is None else min(estimate.upper, total)
-    return dataclasses.replace(estimate, stderr=min(estimate.stderr, total), upper=upper)
+def _progress_row(reader: Reader, total: Harvest) -> Floats:
+    found = (reader.loss(total.tallies["losses"], index) for index in (LOLP, LNS))
+    hours = reader.grid.network.hours
+    return np.array(
+        [[total.samples, *(x * hours for one in found for x in (one.value, one.stderr))]]
+    )

@@ -19,6 +19,8 @@ from firmgrid.model.network import Network
 from firmgrid.results.indices import QUALITY
 from firmgrid.results.storage import FORMAT
 
+_IDLE_STORES = "Storage and demand response are idle here: what they can do depends on the past."
+
 
 @dataclass(frozen=True, kw_only=True)
 class StateResult:
@@ -36,10 +38,16 @@ class StateResult:
     shedding: Mapping[str, float]
     generation: Mapping[str, float]
     flows: Mapping[str, float]
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return {"format": FORMAT, **dataclasses.asdict(self), "outages": list(self.outages)}
+        return {
+            "format": FORMAT,
+            **dataclasses.asdict(self),
+            "outages": list(self.outages),
+            "notes": list(self.notes),
+        }
 
 
 def solve_state(
@@ -86,6 +94,7 @@ def solve_state(
         shedding=by_bus(outcome.row_shed[outcome.row[0]]),
         generation=by_bus(generation),
         flows={line.name: by_branch[line.name] for line in network.branches if by_branch},
+        notes=(*network.notes, *[_IDLE_STORES] * bool(grid.stores)),
     )
 
 
@@ -111,15 +120,22 @@ def master_lp(
 def _locate(
     network: Network, outages: Iterable[str], flow: Flow | None, load_scale: float, hour: int | None
 ) -> tuple[Grid, States]:
+    if isinstance(network, Network):  # the forecast itself, and at the peak no shaping of it
+        unshaped = {"load_shaping": ()} if hour is None and network.load_shaping else {}
+        if unshaped or network.load_uncertainty:
+            network = network.replace(load_uncertainty=(), **unshaped)
     grid = Grid(network, flow, peak=hour is None, load_scale=load_scale)
     if hour is None:
         grid.periods = grid.periods.replace(output_shapes=np.ones_like(grid.periods.output_shapes))
         return grid, grid.state(outages)
     if not network.profiles:
         raise InputError(f"{network.name!r} has no profiles, so it has no hour {hour}")
-    if not isinstance(hour, Integral) or not 1 <= hour <= network.hours:
-        raise InputError(f"hour must be a whole number from 1 to {network.hours}, not {hour!r}")
-    return grid, grid.state(outages, (hour - 1) % len(grid.periods.weight))
+    hours = network.hours * grid.calendar.weather_years
+    if not isinstance(hour, Integral) or not 1 <= hour <= hours:
+        raise InputError(f"hour must be a whole number from 1 to {hours}, not {hour!r}")
+    return grid, grid.state(
+        outages, min(hour, grid.calendar.steps * grid.calendar.weather_years) - 1
+    )
 
 
 def _tidy(values: Floats) -> list[float]:

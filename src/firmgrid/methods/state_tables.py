@@ -39,7 +39,7 @@ class StateTables:
         if rows := min(self._room, len(level)):
             self._room -= rows
             columns = {
-                "outages": self._grid.describe(states, range(rows)),
+                "outages": self._grid.outages.describe(states, range(rows)),
                 "load_mw": self._grid.periods.total_load[states.period[:rows]],
                 "outage_probability": probability[:rows],
                 "probability": weights[:rows],

@@ -31,7 +31,7 @@ class Directory:
     def __init__(
         self, rows: Mapping[str, Sequence[Any]], kinds: Sequence[str] = tuple(NAMED)
     ) -> None:
-        self._noun = " or ".join(kinds).replace("_", " ") if len(kinds) < len(NAMED) else "name"
+        self._noun = " or ".join(kinds[:2]) if len(kinds) < len(NAMED) else "name"
         self._plain: dict[str, list[tuple[str, Any]]] = defaultdict(list)
         self._qualified = {}
         for kind in kinds:

@@ -12,7 +12,7 @@ class Estimate:
     """A value and its standard error, which is 0 if the value is exact.
 
     Bounds with no `confidence` are proven, and `stderr` is then the distance to the farther one.
-    A bound with a `confidence` is statistical: it is given when few events were seen.
+    With a `confidence` they are statistical; an upper one alone is given when events were few.
 
     >>> print(Estimate(1299.43, 8.71, "MWh"))
     1299.4 ± 8.7 MWh
@@ -25,6 +25,13 @@ class Estimate:
     lower: float | None = None
     upper: float | None = None
     confidence: float | None = None
+    exact: float | None = None
+    """The true value, where a simulation is shown beside it."""
+
+    def __post_init__(self) -> None:
+        for name, number in vars(self).items():
+            if name != "unit" and number is not None and type(number) is not float:
+                object.__setattr__(self, name, float(number))
 
     @classmethod
     def bounded(cls, value: float, lower: float, upper: float, unit: str) -> "Estimate":
@@ -40,7 +47,13 @@ class Estimate:
             lower=None if self.lower is None else self.lower * factor,
             upper=None if self.upper is None else self.upper * factor,
             confidence=self.confidence,
+            exact=None if self.exact is None else self.exact * factor,
         )
+
+    def at(self, value: float) -> "Estimate":
+        """The same error about another value."""
+        upper = None if self.upper is None else max(self.upper, value)
+        return dataclasses.replace(self, value=value, upper=upper)
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Estimate":
@@ -70,9 +83,10 @@ class Estimate:
         if self.upper is None:
             return value
         upper = f"{math.ceil(self.upper * scale) / scale:.{places}f}"
-        if self.confidence is None:
-            return f"{math.floor((self.lower or 0) * scale) / scale:.{places}f} to {upper}"
-        return f"{value} (< {upper})" if self.value else f"< {upper}"
+        if self.lower is None:
+            return f"{value} (< {upper})" if self.value else f"< {upper}"
+        interval = f"{math.floor(self.lower * scale) / scale:.{places}f} to {upper}"
+        return interval if self.confidence is None else f"{value} ({interval})"
 
     def __str__(self) -> str:
         return f"{self.text()} {self.unit}".rstrip()

@@ -19,6 +19,19 @@ LABELS = {
     "elns": ("eLNS", "expected load not served"),
     "lole": ("LOLE", "expected time with loss of load"),
     "eens": ("EENS", "expected energy not served"),
+    "neens": ("NEENS", "EENS over the energy demanded"),
+    "lole_days": ("LOLE days", "days with loss of load in their tightest hour"),
+    "lolf": ("LOLF", "how often load is lost"),
+    "lold": ("LOLD", "mean length of a loss"),
+    "loss_free_years": ("No loss", "share of years with no loss of load"),
+    "eic": ("EIC", "expected interruption cost"),
+    "iear": ("IEAR", "EIC over EENS"),
+    "p_health": ("P(health)", "no loss, and reserve for the largest available unit"),
+    "p_margin": ("P(margin)", "no loss, but less reserve than that"),
+    "lohe": ("LOHE", "expected time that is not healthy"),
+    "operating_cost": ("Cost", "of production, in merit order"),
+    "teac": ("TEAC", "total expected available capacity"),
+    "availability": ("Availability", "TEAC over installed capacity"),
 }
 
 

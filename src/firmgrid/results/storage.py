@@ -56,9 +56,9 @@ def write_result(
 
 def read_result(
     folder: str | os.PathLike[str],
-    restorers: Mapping[str, Callable[[Mapping[str, Any], Tables], R]],
+    restore: Callable[[Mapping[str, Any], Tables], R],
 ) -> R:
-    """Read a folder with the restorer for its `kind`."""
+    """Read a folder; `restore` makes the result of the JSON and the tables."""
     folder = Path(folder)
     folder = folder.parent if folder.name == _INDEX else folder
     saved = _open(folder)
@@ -68,7 +68,7 @@ def read_result(
             for name, layout in saved["tables"].items()
             if layout is not None
         }
-        return restorers[saved["kind"]](saved, tables)
+        return restore(saved, tables)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -109,7 +109,7 @@ def _column_type(column: "pd.Series[Any]") -> str:
 
 def _as_csv(table: "pd.DataFrame") -> str:
     texts = [str(name) for name in table if _column_type(table[name]) == "text"]
-    safe = table.assign(**{name: table[name].map(as_text) for name in texts})
+    safe = table.assign(**{name: table[name].fillna("").astype(str).map(as_text) for name in texts})
     return safe.to_csv(index=False, lineterminator="\r\n")
 
 

@@ -14,6 +14,7 @@ EVENTS, SUM, SQUARES, LEAST, MOST, PLAIN_SUM = range(6)
 
 FEW_EVENTS = 20
 CONFIDENCE = 0.95
+_NOISE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,31 @@ class Tally:
         sums = np.zeros((quantities, 6))
         sums[:, LEAST], sums[:, MOST] = np.inf, -np.inf
         return cls(samples, sums)
+
+    @classmethod
+    def of(
+        cls,
+        values: Floats,
+        samples: int,
+        control: Floats | None = None,
+        weights: Floats | None = None,
+    ) -> "Tally":
+        """From a row for each sample that may not be zero, and a column for each quantity."""
+        rest = (
+            values
+            if control is None
+            else np.where(abs(values - control) > _NOISE, values - control, 0)
+        )
+        if weights is not None:
+            values, rest = values * weights[:, np.newaxis], rest * weights[:, np.newaxis]
+        seen = rest != 0
+        columns = (
+            *(part.sum(axis=0) for part in (seen, rest, rest**2)),
+            rest.min(axis=0, initial=np.inf, where=seen),
+            rest.max(axis=0, initial=-np.inf, where=seen),
+            values.sum(axis=0),
+        )
+        return cls(samples, np.column_stack(columns))
 
     def __add__(self, other: "Tally") -> "Tally":
         sums = self.sums + other.sums
@@ -46,23 +72,26 @@ class Tally:
         spread: float = max(squares - total**2 / self.samples, 0.0)
         return spread / max(self.samples - 1, 1)
 
-    def estimate(self, quantity: int, known: float, ceiling: float, unit: str) -> Estimate:
+    def estimate(
+        self, quantity: int, known: float, ceiling: float, unit: str, reach: float = 1.0
+    ) -> Estimate:
         """`known` plus the sample mean, of a quantity that cannot exceed `ceiling`.
 
         The sample variance of a rare event is lowest just when too few were seen, so the error
         counts one more event: as large as any so far, or the ceiling while there are hardly any.
+        Where samples are years or have weights, such an event adds `reach` times the ceiling.
         """
         count, total, _, least, most, _ = self.sums[quantity].tolist()
         samples, events = self.samples, self.events(quantity)
         if count < samples:
             least, most = min(least, 0.0), max(most, 0.0)
         mean = total / samples
-        unseen = max(most - mean, mean - least, ceiling / (events + 1) ** 2)
+        unseen = max(most - mean, mean - least, reach * ceiling / (events + 1) ** 2)
         stderr = math.sqrt(self.variance(quantity) / samples + (unseen / samples) ** 2)
         value = max(known + mean, 0.0)
-        if events >= FEW_EVENTS or ceiling == 0:
+        if events >= FEW_EVENTS or reach * ceiling == 0:
             return Estimate(value, stderr, unit)
         # The Poisson bound on the number of events, with each missed one at the ceiling.
         missed = float(gammaincinv(events + 1, CONFIDENCE)) - events
-        upper = max(value, min(value + missed * ceiling / samples, ceiling))
+        upper = max(value, min(value + missed * reach * ceiling / samples, ceiling))
         return Estimate(value, stderr, unit, upper=upper, confidence=CONFIDENCE)

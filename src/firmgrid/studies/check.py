@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firmgrid.flow.evaluator import Evaluator
-from firmgrid.flow.grid import Flow, Grid
+from firmgrid.flow.grid import Flow, Grid, lacking_reactance
 from firmgrid.flow.kernels.states import States
 from firmgrid.model.network import Network
 
@@ -104,7 +104,7 @@ def _data_gaps(network: Network) -> Iterator[Finding]:
     for noun, parts in (("generator", network.generators), ("branch", network.branches)):
         if parts and not any(part.unavailability for part in parts):
             yield Finding("no_outage_data", f"No {noun} has outage data, so none ever fails.")
-    lacking = [branch.name for branch in network.branches if branch.reactance_pu is None]
+    lacking = lacking_reactance(network)
     if 0 < len(lacking) < len(network.branches):
         message = f"Flow is transport, not dc, as reactance_pu is blank for {_listed(lacking)}."
         yield Finding("no_reactance", message, tuple(lacking))

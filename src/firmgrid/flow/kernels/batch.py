@@ -10,7 +10,8 @@ import math
 from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.flow.kernels import LOSS_MW
-from firmgrid.flow.kernels.dispatch import BY_RULE, TOTAL_ONLY, UNLIMITED, Dispatcher, serve, switch
+from firmgrid.flow.kernels.dispatch import serve
+from firmgrid.flow.kernels.dispatcher import BY_RULE, TOTAL_ONLY, UNLIMITED, Dispatcher, switch
 from firmgrid.flow.kernels.grouping import Groups
 from firmgrid.flow.kernels.states import (
     Fleet,
@@ -75,9 +76,10 @@ def solve_groups(
     order: Ints,
     scratch: Scratch,
     answers: Answers,
+    spare: bool,
 ) -> int:
     """Fill in `answers` for the groups in `order`, and return the number of rows used."""
-    rows, site_reach, with_quality = NO_LOSS + 1, math.nan, answers.optima.shape[1] > 0
+    rows, site_reach, with_quality = NO_LOSS + 1, 0.0, answers.optima.shape[1] > 0
     for group in order:
         members = groups.members[groups.first[group] : groups.first[group + 1]]
         top = members[0]
@@ -87,11 +89,11 @@ def solve_groups(
         fill_parts(states, top, fleet, scratch.unit_share, scratch.in_service)
         shapes = periods.output_shapes[states.period[top]]
         available = fill_supply(fleet, scratch.unit_share, shapes, scratch.supply)
-        switched = switch(dispatcher, scratch.in_service)
+        switched = switch(dispatcher, scratch.in_service, shapes)
         if with_quality:
-            if switched or group == order[0]:
+            if spare and (switched or group == order[0]):
                 site_reach = _ask(dispatcher, fleet.site_mw, periods, 0, UNLIMITED)
-            reach = _ask(dispatcher, scratch.supply, periods, 0, UNLIMITED)
+            reach = _ask(dispatcher, scratch.supply, periods, 0, UNLIMITED) if spare else 0.0
             for state in members:
                 answers.optima[AVAILABLE, state] = available
                 answers.optima[REACH, state] = reach

@@ -2,7 +2,8 @@
 
 Buses are eliminated by the star-mesh transform. A pivot is then a sum of susceptances, never a
 difference, so very unequal reactances lose no digits, and the last bus of each island gets a
-pivot of exactly zero, which makes it that island's reference.
+pivot of exactly zero, which makes it that island's reference. Where capacitors or extreme ratios
+could spoil that, the flows are checked against the injections.
 """
 
 import numpy as np
@@ -53,7 +54,7 @@ def new_factors(buses: int, from_bus: Ints, to_bus: Ints, susceptance: Floats) -
     targets = np.array([step for ties in later for step in sorted(ties)], np.int64)
     incoming = np.argsort(targets, kind="stable")
     slots = max(1, min(len(susceptance), _CACHED_NUMBERS // buses))
-    spread = susceptance.max() / susceptance.min() if len(susceptance) else 1.0
+    ac = susceptance[susceptance != 0]
     return Factors(
         order=order,
         step_of=step_of,
@@ -70,7 +71,7 @@ def new_factors(buses: int, from_bus: Ints, to_bus: Ints, susceptance: Floats) -
         angle=np.zeros(buses),
         ptdf=np.zeros((slots, buses)),
         ptdf_branch=np.full(slots, -1),
-        check_balance=bool(spread > _WELL_CONDITIONED),
+        check_balance=bool(len(ac) and (ac.min() < 0 or ac.max() > _WELL_CONDITIONED * ac.min())),
     )
 
 
@@ -143,11 +144,18 @@ def _solve(factors: Factors, values: Floats) -> None:
 
 
 @inline
+def _overload(wiring: Wiring, branch: int) -> float:
+    flow: float = wiring.flow[branch]
+    excess: float = max(flow - wiring.forward[branch], -flow - wiring.backward[branch])
+    return excess
+
+
+@inline
 def add_overloads(
     factors: Factors, wiring: Wiring, injection: Floats, limits: Limits, tolerance: float
 ) -> int:
     """Find the flows, add the worst overloaded branches to `limits` and return how many."""
-    angle, flow, rating = factors.angle, wiring.flow, wiring.rating
+    angle, flow = factors.angle, wiring.flow
     for bus in range(len(angle)):
         angle[bus] = injection[bus]
     _solve(factors, angle)
@@ -155,17 +163,17 @@ def add_overloads(
     for branch in range(len(flow)):
         across = angle[wiring.from_bus[branch]] - angle[wiring.to_bus[branch]]
         flow[branch] = factors.susceptance[branch] * across if wiring.in_service[branch] else 0.0
-        overloads += abs(flow[branch]) > rating[branch] + tolerance
+        overloads += not _overload(wiring, branch) <= tolerance
     if overloads == 0:
         sound = not factors.check_balance or _balances(wiring, injection, 16 * tolerance)
         return 0 if sound else GAVE_UP
     for _ in range(min(overloads, NEW_PER_ROUND)):
         worst = 0
         for branch in range(len(flow)):
-            if abs(flow[branch]) - rating[branch] > abs(flow[worst]) - rating[worst]:
+            if _overload(wiring, branch) > _overload(wiring, worst):
                 worst = branch
         flow[worst] = 0.0
-        row = append_limit(limits, -rating[worst], rating[worst])
+        row = append_limit(limits, -wiring.backward[worst], wiring.forward[worst])
         if row == GAVE_UP:
             return GAVE_UP
         slot = worst % len(factors.ptdf_branch)

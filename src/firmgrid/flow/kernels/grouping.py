@@ -30,6 +30,9 @@ def _alike(states: States, fleet: Fleet, periods: Periods, one: int, other: int)
         twin = fleet.outage_twin[states.outages[start + offset]]
         if twin != fleet.outage_twin[states.outages[other_start + offset]]:
             return False
+    for farm in range(states.wind.shape[1]):
+        if states.wind[one, farm] != states.wind[other, farm]:
+            return False
     return bool(periods.ray[states.period[one]] == periods.ray[states.period[other]])
 
 
@@ -60,6 +63,10 @@ def _group(
         for position in range(states.first[state], states.first[state + 1]):
             twin = np.uint64(fleet.outage_twin[states.outages[position]] + 1)
             key = (key ^ (key >> np.uint64(29)) ^ twin) * _STIR
+        for farm in range(states.wind.shape[1]):
+            key = (
+                key ^ (key >> np.uint64(29)) ^ np.uint64(states.wind[state, farm] * 2**52)
+            ) * _STIR
         slot = np.int64(key >> np.uint64(64 - bits))
         while table[slot] >= 0 and not _alike(states, fleet, periods, state, leader[table[slot]]):
             slot = (slot + 1) & (len(table) - 1)

@@ -1,5 +1,9 @@
 """A batch of states, and the arrays that say what each one means in MW."""
 
+from dataclasses import field
+
+import numpy as np
+
 from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.jit import inline
@@ -11,20 +15,36 @@ class States(Bundle):
     first: Ints
     outages: Ints
     period: Ints
+    wind: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """If it has columns: the share of each wind farm's capacity that blows and turns."""
 
 
 class Fleet(Bundle):
-    """The generators, and what each outage does. Parts are the units, then the branches."""
+    """The units (generators, then wind farms) and what each outage does to a unit or branch."""
 
     unit_bus: Ints
     unit_mw: Floats
     unit_shape: Ints
     site_mw: Floats
     outage_part: Ints
+    """Parts are the units, then the branches."""
     outage_leaves: Floats
     """The share of its capacity that the part keeps."""
     outage_twin: Ints
     """The first outage with the same effect, such as that of an identical unit at the bus."""
+
+
+class Lines(Bundle):
+    """The branches. `rating` and `shape` have a column for each direction."""
+
+    from_bus: Ints
+    to_bus: Ints
+    rating: Floats
+    shape: Ints
+    susceptance: Floats
+    """Zero for the `links`, and 1 for every branch under transport flow."""
+    links: Ints
+    """Under DC flow, the HVDC links."""
 
 
 class Periods(Bundle):
@@ -35,6 +55,7 @@ class Periods(Bundle):
     bus_shape: Ints
     load_shapes: Floats
     output_shapes: Floats
+    """Hourly shares of capacities and ratings. The first is 1 throughout."""
     total_load: Floats
     ray: Ints
     """Periods on one ray have the same output shapes, and loads in the same proportions."""
@@ -53,6 +74,9 @@ def fill_parts(
     """Set the share of each unit that is available, and the branches in service."""
     unit_share[:] = 1.0
     in_service[:] = True
+    farms = states.wind.shape[1]
+    for farm in range(farms):
+        unit_share[len(unit_share) - farms + farm] = states.wind[state, farm]
     for outage in states.outages[states.first[state] : states.first[state + 1]]:
         part = fleet.outage_part[outage]
         if part < len(unit_share):

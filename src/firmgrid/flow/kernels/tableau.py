@@ -1,9 +1,12 @@
 """The master LP cut down to the limits that a state runs into, as a small dense tableau.
 
-With n buses, variable b is generation at bus b, n + b is load served there, and 2n + r is the
-left side of limit r. Each row gives a basic variable in terms of the non-basic ones; the two
-rows before them are the objectives, both minimised: minus the load served, then minus its worth.
+With n buses, variable b is generation at bus b and n + b is load served there. Then come the
+devices (HVDC links and stores), and last the left side of each limit. Each row gives a basic
+variable in terms of the non-basic ones. The two rows before them are the objectives, both
+minimised: minus the load served, then the devices' cost less the worth of the load.
 """
+
+import math
 
 import numpy as np
 
@@ -26,18 +29,26 @@ class Tableau(Bundle):
     value: Floats
     low: Floats
     high: Floats
+    into: Ints
+    out_of: Ints
+    """The bus that each variable feeds, and the one that it draws on; -1 for none."""
+    cost: Floats
+    """Of each device."""
 
 
-def new_tableau(buses: int, columns: int, limits: int) -> Tableau:
-    variables = 2 * buses + limits
+def new_tableau(buses: int, device_into: Ints, device_out_of: Ints, limits: int) -> Tableau:
+    columns, each, none = 2 * buses + len(device_into), np.arange(buses), np.full(buses, -1)
     return Tableau(
         entries=np.zeros((FIRST_ROW + limits, columns)),
         basic=np.zeros(FIRST_ROW + limits, np.int64),
         nonbasic=np.zeros(columns, np.int64),
         size=np.zeros(2, np.int64),
-        value=np.zeros(variables),
-        low=np.zeros(variables),
-        high=np.zeros(variables),
+        value=np.zeros(columns + limits),
+        low=np.zeros(columns + limits),
+        high=np.zeros(columns + limits),
+        into=np.concatenate([each, none, device_into]),
+        out_of=np.concatenate([none, each, device_out_of]),
+        cost=np.zeros(len(device_into)),
     )
 
 
@@ -45,44 +56,60 @@ def new_tableau(buses: int, columns: int, limits: int) -> Tableau:
 def start(tableau: Tableau, worth: Floats, by_rule: bool) -> None:
     """Make a column of each variable that can move."""
     buses, columns = len(worth), 0
-    for variable in range(2 * buses):
-        if tableau.high[variable] > 0.0:
-            is_load = variable >= buses
+    for variable in range(len(tableau.into)):
+        if tableau.high[variable] > tableau.low[variable]:
+            is_load, cost = buses <= variable < 2 * buses, 0.0
+            if is_load and by_rule:
+                cost = -worth[variable - buses]
+            elif variable >= 2 * buses:
+                cost = tableau.cost[variable - 2 * buses]
             tableau.nonbasic[columns] = variable
             tableau.entries[TOTAL, columns] = -1.0 if is_load else 0.0
-            tableau.entries[WORTH, columns] = (
-                -worth[variable - buses] if is_load and by_rule else 0.0
-            )
+            tableau.entries[WORTH, columns] = cost
             columns += 1
     tableau.size[ROWS], tableau.size[COLUMNS] = FIRST_ROW, columns
 
 
 @inline
-def _weight(weights: Floats, variable: int) -> float:
-    buses = len(weights)
-    if variable >= 2 * buses:
+def _weight(tableau: Tableau, weights: Floats, variable: int) -> float:
+    """What a variable adds to a weighted sum of the injections."""
+    if variable >= len(tableau.into):
         return 0.0
-    weight: float = weights[variable] if variable < buses else -weights[variable - buses]
+    into, out_of = tableau.into[variable], tableau.out_of[variable]
+    weight: float = (weights[into] if into >= 0 else 0.0) - (
+        weights[out_of] if out_of >= 0 else 0.0
+    )
     return weight
 
 
+@inline
+def fill_injections(tableau: Tableau, injection: Floats) -> None:
+    buses, value = len(injection), tableau.value
+    for bus in range(buses):
+        injection[bus] = value[bus] - value[buses + bus]
+    for device in range(2 * buses, len(tableau.into)):
+        injection[tableau.into[device]] += value[device]
+        if tableau.out_of[device] >= 0:
+            injection[tableau.out_of[device]] -= value[device]
+
+
 @kernel
-def admit(tableau: Tableau, limits: Limits) -> None:
+def admit(tableau: Tableau, limits: Limits, injection: Floats) -> None:
     """Give each new limit a row."""
     entries, columns = tableau.entries, tableau.size[COLUMNS]
+    fill_injections(tableau, injection)
     for limit in range(tableau.size[ROWS] - FIRST_ROW, limits.used[0]):
-        row, weights = FIRST_ROW + limit, limits.weights[limit]
-        buses, level = len(weights), 0.0
+        row, weights, level = FIRST_ROW + limit, limits.weights[limit], 0.0
         for column in range(columns):
-            entries[row, column] = _weight(weights, tableau.nonbasic[column])
+            entries[row, column] = _weight(tableau, weights, tableau.nonbasic[column])
         for earlier in range(FIRST_ROW, row):
-            weight = _weight(weights, tableau.basic[earlier])
+            weight = _weight(tableau, weights, tableau.basic[earlier])
             if weight != 0.0:
                 for column in range(columns):
                     entries[row, column] += weight * entries[earlier, column]
-        for bus in range(buses):
-            level += weights[bus] * (tableau.value[bus] - tableau.value[buses + bus])
-        variable = 2 * buses + limit
+        for bus in range(len(weights)):
+            level += weights[bus] * injection[bus]
+        variable = len(tableau.into) + limit
         tableau.basic[row], tableau.value[variable] = variable, level
         tableau.low[variable], tableau.high[variable] = limits.low[limit], limits.high[limit]
     tableau.size[ROWS] = FIRST_ROW + limits.used[0]
@@ -125,12 +152,14 @@ def served_at_most(tableau: Tableau, limits: Limits, price: Floats) -> float:
     buses, bound = len(price), 0.0
     price[:] = 0.0
     for column in range(tableau.size[COLUMNS]):
-        limit, multiplier = tableau.nonbasic[column] - 2 * buses, tableau.entries[TOTAL, column]
-        if limit >= 0 and multiplier != 0.0:
-            bound -= min(multiplier * limits.low[limit], multiplier * limits.high[limit])
+        limit = tableau.nonbasic[column] - len(tableau.into)
+        multiplier = tableau.entries[TOTAL, column]
+        end = 0.0 if limit < 0 else limits.low[limit] if multiplier > 0 else limits.high[limit]
+        if limit >= 0 and multiplier != 0.0 and math.isfinite(end):
+            bound -= multiplier * end
             for bus in range(buses):
                 price[bus] += multiplier * limits.weights[limit, bus]
-    for bus in range(buses):
-        bound += max(price[bus], 0.0) * tableau.high[bus]
-        bound += max(1.0 - price[bus], 0.0) * tableau.high[buses + bus]
+    for variable in range(len(tableau.into)):
+        gain = _weight(tableau, price, variable) + (buses <= variable < 2 * buses)
+        bound += max(gain * tableau.low[variable], gain * tableau.high[variable])
     return bound

@@ -1,5 +1,7 @@
 """Transport flow: a maximum flow by shortest augmenting paths, and the cuts that stop it."""
 
+import math
+
 import numpy as np
 
 from firmgrid.arrays import Flags, Floats, Ints
@@ -22,11 +24,18 @@ def new_paths(buses: int) -> Paths:
 
 
 @inline
+def _rating(wiring: Wiring, branch: int, sender: int) -> float:
+    outwards = wiring.from_bus[branch] == sender
+    rating: float = wiring.forward[branch] if outwards else wiring.backward[branch]
+    return rating
+
+
+@inline
 def _room(wiring: Wiring, branch: int, sender: int) -> float:
     """How much more the branch can carry away from `sender`."""
     flow: float = wiring.flow[branch]
-    rating: float = wiring.rating[branch]
-    return rating - flow if wiring.from_bus[branch] == sender else rating + flow
+    outwards = wiring.from_bus[branch] == sender
+    return _rating(wiring, branch, sender) + (-flow if outwards else flow)
 
 
 @inline
@@ -88,18 +97,18 @@ def add_cuts(wiring: Wiring, paths: Paths, excess: Floats, limits: Limits, toler
             continue
         via[:] = _UNSEEN
         via[root], wiring.queue[0] = _ROOT, root
-        capacity = 0.0
-        for position in range(_search(wiring, via, 1, excess[root] > 0, 1e-3 * tolerance)):
+        capacity, sending = 0.0, excess[root] > 0
+        for position in range(_search(wiring, via, 1, sending, 1e-3 * tolerance)):
             bus = wiring.queue[position]
             paths.covered[bus] = True
             for end in range(wiring.first_end[bus], wiring.first_end[bus + 1]):
-                branch = wiring.end_branch[end]
-                if wiring.in_service[branch] and via[wiring.end_neighbour[end]] == _UNSEEN:
-                    capacity += wiring.rating[branch]
-        row = append_limit(limits, -capacity, capacity)
+                branch, other = wiring.end_branch[end], wiring.end_neighbour[end]
+                if wiring.in_service[branch] and via[other] == _UNSEEN:
+                    capacity += _rating(wiring, branch, bus if sending else other)
+        row = append_limit(limits, -math.inf, capacity)
         if row == GAVE_UP:
             return GAVE_UP
         for bus in range(len(excess)):
-            limits.weights[row, bus] = via[bus] != _UNSEEN
+            limits.weights[row, bus] = (1.0 if sending else -1.0) * (via[bus] != _UNSEEN)
         added += 1
     return added

@@ -10,7 +10,9 @@ from firmgrid.jit import kernel
 class Wiring(Bundle):
     from_bus: Ints
     to_bus: Ints
-    rating: Floats
+    forward: Floats
+    backward: Floats
+    """The present ratings, from `from_bus` and towards it."""
     first_end: Ints
     """Bus b has the branch ends `first_end[b]` up to `first_end[b + 1]`."""
     end_branch: Ints
@@ -21,19 +23,20 @@ class Wiring(Bundle):
     queue: Ints
 
 
-def new_wiring(buses: int, from_bus: Ints, to_bus: Ints, rating: Floats) -> Wiring:
+def new_wiring(buses: int, from_bus: Ints, to_bus: Ints) -> Wiring:
     """Wiring with every branch out, so that the first state switches them all in."""
     ends = np.concatenate([from_bus, to_bus])
     order = np.argsort(ends, kind="stable")
     return Wiring(
         from_bus=from_bus,
         to_bus=to_bus,
-        rating=rating,
+        forward=np.zeros(len(from_bus)),
+        backward=np.zeros(len(from_bus)),
         first_end=np.searchsorted(ends[order], np.arange(buses + 1)),
-        end_branch=np.tile(np.arange(len(rating)), 2)[order],
+        end_branch=np.tile(np.arange(len(from_bus)), 2)[order],
         end_neighbour=np.concatenate([to_bus, from_bus])[order],
-        in_service=np.zeros(len(rating), np.bool_),
-        flow=np.zeros(len(rating)),
+        in_service=np.zeros(len(from_bus), np.bool_),
+        flow=np.zeros(len(from_bus)),
         island=np.zeros(buses, np.int64),
         queue=np.zeros(buses, np.int64),
     )

@@ -5,7 +5,7 @@ import math
 from firmgrid.arrays import Floats, Ints, Keys
 from firmgrid.bundle import Bundle
 from firmgrid.flow.kernels.states import States
-from firmgrid.jit import entry
+from firmgrid.jit import entry, inline
 from firmgrid.methods.kernels.streams import draw, open_stream
 
 BLOCK = 4096
@@ -26,6 +26,14 @@ class Lottery(Bundle):
     periods: int
 
 
+@inline
+def _pick(cumulative: Floats, low: int, high: int, chance: float) -> int:
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if chance < cumulative[middle] else (middle + 1, high)
+    return low
+
+
 @entry
 def draw_states(lottery: Lottery, first_block: int, states: States, hit: Ints) -> bool:
     """Fill in `states` from the given block on; False if their outages do not fit.
@@ -41,14 +49,7 @@ def draw_states(lottery: Lottery, first_block: int, states: States, hit: Ints) -
             stream, chance = draw(stream)
             period[state] = int(chance * lottery.periods)
             if len(lottery.period_cumulative):
-                low, high = 0, lottery.periods - 1
-                while low < high:
-                    middle = (low + high) // 2
-                    if chance < lottery.period_cumulative[middle]:
-                        high = middle
-                    else:
-                        low = middle + 1
-                period[state] = low
+                period[state] = _pick(lottery.period_cumulative, 0, lottery.periods - 1, chance)
         for source in range(len(lottery.probability)):
             stream, state = open_stream(lottery.keys[source], block), start - 1
             spacing = 1.0 / math.log1p(-lottery.probability[source])
@@ -61,8 +62,7 @@ def draw_states(lottery: Lottery, first_block: int, states: States, hit: Ints) -
                 mode = first_mode
                 if last_mode > first_mode:
                     stream, chance = draw(stream)
-                    while mode < last_mode and chance >= lottery.mode_cumulative[mode]:
-                        mode += 1
+                    mode = _pick(lottery.mode_cumulative, first_mode, last_mode, chance)
                 for position in range(lottery.first_outage[mode], lottery.first_outage[mode + 1]):
                     if hits == len(hit) or earlier + hits == len(outages):
                         return False

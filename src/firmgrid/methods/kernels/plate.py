@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from firmgrid.arrays import Floats, Ints
+from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.flow.kernels import LOSS_MW
-from firmgrid.flow.kernels.states import Fleet, Periods, States, fill_loads
+from firmgrid.flow.kernels.states import Fleet, Periods, States, fill_loads, fill_parts
 from firmgrid.jit import entry, inline
 
 
@@ -69,6 +69,34 @@ def fill_tiers(plate: Plate, periods: Periods, period: int, loads: Floats, below
         below[tier] += below[tier - 1]
 
 
+@entry
+def plate_shedding(plate: Plate, periods: Periods, period: Ints, lns: Floats, shed: Floats) -> None:
+    """Share each state's load not served among the buses."""
+    loads, below = np.empty(len(plate.tier)), np.empty(len(plate.tier) + 1)
+    for state in range(len(period)):
+        fill_tiers(plate, periods, period[state], loads, below)
+        for bus in range(len(loads)):
+            start, stop = below[plate.tier[bus]], below[plate.tier[bus] + 1]
+            if lns[state] > start:
+                share = 1.0 if lns[state] >= stop else (lns[state] - start) / (stop - start)
+                shed[state, bus] = share * loads[bus]
+
+
+@entry
+def reserve_after_largest(fleet: Fleet, periods: Periods, states: States, counted: Flags) -> Floats:
+    """Generation less load in each state, without the largest available counted unit."""
+    reserve, share = np.empty(len(states.period)), np.empty(len(counted))
+    in_service = np.empty(len(fleet.outage_part), np.bool_)
+    for state in range(len(reserve)):
+        fill_parts(states, state, fleet, share, in_service)
+        shapes, total, largest = periods.output_shapes[states.period[state]], 0.0, 0.0
+        for unit in range(len(share)):
+            available = fleet.unit_mw[unit] * share[unit] * shapes[fleet.unit_shape[unit]]
+            total, largest = total + available, max(largest, available * counted[unit])
+        reserve[state] = total - largest - periods.total_load[states.period[state]]
+    return reserve
+
+
 @inline
 def first_cell_above(step_mw: float, cells: int, lost_mw: float) -> int:
     return int(min(max(math.floor(lost_mw / step_mw) + 1.0, 0.0), cells))
@@ -84,11 +112,17 @@ def _excess(plate: Plate, tail: Floats, tail_steps: Floats, margin: float) -> fl
 
 @entry
 def add_plate_means(
-    plate: Plate, periods: Periods, chosen: Ints, weights: Floats, table: Floats, means: Floats
+    plate: Plate,
+    periods: Periods,
+    chosen: Ints,
+    weights: Floats,
+    years: Ints,
+    table: Floats,
+    by_year: Floats,
 ) -> None:
     """Add the weighted LOLP and load not served of the chosen periods: the system's, then by bus.
 
-    `table[k]` is the probability that k steps are out.
+    Each goes to the row of its weather year. `table[k]` is the probability that k steps are out.
     """
     buses, cells = len(plate.tier), len(table)
     loads, below = np.empty(buses), np.empty(buses + 1)
@@ -97,7 +131,7 @@ def add_plate_means(
         tail[cell] = tail[cell + 1] + table[cell]
         tail_steps[cell] = tail_steps[cell + 1] + table[cell] * cell
     for position in range(len(chosen)):
-        period, weight = chosen[position], weights[position]
+        period, weight, means = chosen[position], weights[position], by_year[years[position]]
         load, ceiling = periods.total_load[period], plate.ceiling[period]
         margin = ceiling - load
         if load > LOSS_MW:

@@ -6,7 +6,8 @@ starting one of NumPy's generators costs microseconds.
 
 import numpy as np
 
-from firmgrid.jit import inline
+from firmgrid.arrays import Floats
+from firmgrid.jit import entry, inline
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
@@ -28,3 +29,12 @@ def draw(stream: np.uint64) -> tuple[np.uint64, float]:
     """The stream's next position, and a uniform number strictly between 0 and 1."""
     stream += _GAMMA
     return stream, (float(np.int64(_mix(stream) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@entry
+def fill_uniforms(key: np.uint64, first_block: int, found: Floats) -> None:
+    """Fill each row from the stream of one block after another."""
+    for block in range(len(found)):
+        stream = open_stream(key, first_block + block)
+        for position in range(found.shape[1]):
+            stream, found[block, position] = draw(stream)

@@ -1,0 +1,31 @@
+"""Small helpers for turning records into arrays."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from firmgrid.arrays import Floats, Ints
+
+H = TypeVar("H", bound=Hashable)
+
+
+def number(items: Sequence[H]) -> tuple[Ints, list[H]]:
+    """Number the distinct items from 0, in order of first appearance."""
+    numbers: dict[H, int] = {}
+    return ints(numbers.setdefault(item, len(numbers)) for item in items), list(numbers)
+
+
+def number_rows(table: Floats) -> Ints:
+    """Likewise for the rows of a table."""
+    if (table == table[0]).all():
+        return np.zeros(len(table), np.int64)
+    return number([row.tobytes() for row in table])[0]
+
+
+def floats(values: Iterable[float | None], blank: float = np.nan) -> Floats:
+    return np.fromiter((blank if value is None else value for value in values), np.float64)
+
+
+def ints(values: Iterable[int]) -> Ints:
+    return np.fromiter(values, np.int64)

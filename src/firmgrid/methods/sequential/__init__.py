@@ -1,0 +1,1 @@
+"""Sequential simulation: events in continuous time, cut into states for the evaluator."""

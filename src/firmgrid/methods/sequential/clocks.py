@@ -1,0 +1,102 @@
+"""Rates for everything that fails.
+
+Each mode is entered from the sound state and returns to it. A mode with probability p and mean
+stay d is therefore entered at the rate p / (d P), where P is the probability of being sound.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from firmgrid.flow.grid import Grid
+from firmgrid.flow.numbering import floats, ints
+from firmgrid.flow.outages import Mode, Source
+from firmgrid.methods.sampler import stream_key
+from firmgrid.methods.sequential.kernels.clocks import EXPONENTIAL, LOGNORMAL, WEIBULL, Clocks
+from firmgrid.model.outage import Repairable
+
+
+def timed_sources(grid: Grid) -> list[Source]:
+    """The grid's sources, but with each turbine and each store in place of the farms' states."""
+    first_counter = len(grid.outages.part)
+    sources = [source for source in grid.outages.sources if source.kind != "wind_farm"]
+    counted: list[tuple[str, list[str], Repairable]] = [
+        ("turbine", [f"{farm.name}/{number + 1}" for number in range(farm.turbines)], farm)
+        for farm in grid.farms
+    ]
+    counted += [(type(store).__name__.lower(), [store.name], store) for store in grid.stores]
+    for counter, (kind, names, record) in enumerate(counted, first_counter):
+        mode = Mode(record.unavailability, (counter,), record.repair_hours)
+        sources += [Source(kind, name, (mode,), record) for name in names if mode.probability]
+    # A four-state unit that never fails while running can still fail to start.
+    known = {source.key for source in sources}
+    peakers = {row.generator for row in grid.network.peaking_units if row.start_failure_probability}
+    for index, unit in enumerate(grid.generators):
+        if unit.name in peakers and f"generator:{unit.name}" not in known:
+            sources.append(
+                Source("generator", unit.name, (Mode(0, (index,), unit.repair_hours),), unit)
+            )
+    return sources
+
+
+def lacking_times(grid: Grid) -> Iterator[str]:
+    """What cannot be simulated in time."""
+    for source in timed_sources(grid):
+        name = source.name.rpartition("/")[0] if source.kind == "turbine" else source.name
+        if source.probability == 1 and len(source.modes) > 1:
+            yield f"{name} (never at full capacity)"
+        elif source.probability < 1 and not all(mode.hours for mode in source.modes):
+            yield f"{name} (no mttr_h)"
+
+
+def build_clocks(grid: Grid, sources: list[Source], seed: int) -> Clocks:
+    modes = [mode for source in sources for mode in source.modes]
+    on_call = {f"generator:{row.generator}" for row in grid.network.peaking_units}
+    frequencies = [
+        floats(mode.probability / (mode.hours or 1) for mode in s.modes) for s in sources
+    ]
+    laws = np.array([_law(source, mode) for source in sources for mode in source.modes]).reshape(
+        -1, 3
+    )
+    fleet = grid.fleet
+    lost = np.append(fleet.unit_mw, np.zeros(len(grid.branches)))[fleet.outage_part]
+    lost = np.append(lost * (1 - fleet.outage_leaves), np.zeros(len(grid.farms) + len(grid.stores)))
+    return Clocks(
+        keys=np.array([stream_key(seed, source.key) for source in sources], np.uint64),
+        on_call=np.array([s.key in on_call and s.probability < 1 for s in sources], np.bool_),
+        hours_sound=floats(
+            (1 - source.probability) / often.sum() if often.any() else math.inf
+            for source, often in zip(sources, frequencies, strict=True)
+        ),
+        first_mode=np.cumsum([0, *(len(source.modes) for source in sources)]),
+        stationary=floats(p for s in sources for p in np.cumsum([m.probability for m in s.modes])),
+        entering=floats(p for often in frequencies for p in often.cumsum() / (often.sum() or 1)),
+        law=laws[:, 0].astype(np.int64),
+        scale=laws[:, 1].copy(),
+        shape=laws[:, 2].copy(),
+        lost_mw=floats(lost[list(mode.outages)].sum() for mode in modes),
+        first_effect=np.cumsum([0, *(len(mode.outages) for mode in modes)]),
+        effects=ints(outage for mode in modes for outage in mode.outages),
+        outages=len(fleet.outage_part),
+    )
+
+
+def events_per_hour(sources: list[Source]) -> float:
+    return 2 * sum(m.probability / (m.hours or math.inf) for s in sources for m in s.modes)
+
+
+def _law(source: Source, mode: Mode) -> tuple[int, float, float]:
+    """The kind, scale and shape of a mode's duration. All of a unit's modes vary alike."""
+    record, mean = source.record, mode.hours or math.inf
+    if source.probability == 1:
+        return EXPONENTIAL, math.inf, 1.0
+    if record.repair_std_h is None or record.repair_hours is None:
+        return EXPONENTIAL, mean, 1.0
+    spread = math.log1p((record.repair_std_h / record.repair_hours) ** 2)
+    if record.repair_distribution == "lognormal":
+        return LOGNORMAL, mean * math.exp(-spread / 2), math.sqrt(spread)
+    from scipy.optimize import brentq
+
+    shape = brentq(lambda k: math.lgamma(1 + 2 / k) - 2 * math.lgamma(1 + 1 / k) - spread, 0.1, 1e3)
+    return WEIBULL, mean / math.gamma(1 + 1 / shape), shape

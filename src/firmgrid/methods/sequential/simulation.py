@@ -1,0 +1,84 @@
+"""The sequential method: years in chunks, to a count or a tolerance."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from firmgrid.flow.grid import Grid
+from firmgrid.methods.copper_plate import CopperPlate
+from firmgrid.methods.critical import keep_likeliest
+from firmgrid.methods.findings import Findings
+from firmgrid.methods.options import Options
+from firmgrid.methods.reading import Reader
+from firmgrid.methods.running import Execution, Job, run
+from firmgrid.methods.sampling import DEFAULT_TOLERANCE
+from firmgrid.methods.sequential.clocks import events_per_hour, timed_sources
+from firmgrid.methods.sequential.simulator import Simulator, quality_controls
+from firmgrid.methods.sequential.summary import MOST_EVENTS, summarise
+from firmgrid.methods.sequential.weather import is_correlated
+from firmgrid.results.harvest import Harvest
+
+DEFAULT_MAX_YEARS = 200_000
+_UNSEEN_HOURS = 168
+"""For errors and bounds, a loss that was never seen is the whole load for a week."""
+
+
+def years_per_chunk(grid: Grid) -> int:
+    """Enough to spread the cost of a chunk, and few enough to keep its memory and time small."""
+    hours, networked = grid.network.hours, grid.flow != "copperplate"
+    steps = 16 + events_per_hour(timed_sources(grid)) * hours
+    steps += hours * sum(map(is_correlated, grid.farms)) / 8
+    if grid.network.peaking_units or (networked and grid.periods.load_shapes.shape[1] > 1):
+        steps += hours / 4
+    size = max(len(grid.buses) / (32 if networked else 256), 1)
+    return int(np.clip(2**19 / (steps * size), 1, 2048))
+
+
+def sequential_control(grid: Grid, options: Options) -> CopperPlate | None:
+    """The copper plate, if the same years can be scored on it and its means are exact."""
+    if options.plain or grid.flow == "copperplate" or grid.farms or grid.stores:
+        return None
+    plate = None if grid.network.peaking_units else CopperPlate(grid)
+    return plate if plate and plate.exact else None
+
+
+class Simulation(Job):
+    def __init__(self, grid: Grid, options: Options) -> None:
+        self.grid, self.options, self.control = grid, options, sequential_control(grid, options)
+        self.tolerance = None if options.years else options.tolerance or DEFAULT_TOLERANCE
+        self.most = options.years or options.max_years or DEFAULT_MAX_YEARS
+        self.batch = years_per_chunk(grid)
+        self.chunks = -(-self.most // self.batch)
+        self.reader = Reader(grid, self.control, min(_UNSEEN_HOURS / grid.network.hours, 1.0))
+        self.reader.known_pairs, self.reader.exact_pairs = (
+            quality_controls(grid, self.control),
+            False,
+        )
+
+    def new_worker(self) -> Callable[[int], Harvest]:
+        simulator, batch = Simulator(self.grid, self.options, self.control), self.batch
+        return lambda chunk: simulator.harvest(chunk * batch, min(batch, self.most - chunk * batch))
+
+    def share_done(self, total: Harvest) -> float:
+        return 0.0 if self.tolerance is None else self.reader.share_done(total, self.tolerance)
+
+    def tidy(self, total: Harvest) -> None:
+        if "patterns" in total.logs:
+            total.logs["patterns"] = keep_likeliest(total.logs["patterns"])
+        events = total.logs["events"]
+        while sum(map(len, events[:-1])) > MOST_EVENTS:
+            events.pop()
+
+
+def simulate(grid: Grid, options: Options, execution: Execution) -> Findings:
+    job = Simulation(grid, options)
+    harvest, interrupted = run(job, execution)
+    findings = job.reader.findings(harvest)
+    findings.years, findings.partial = harvest.samples, interrupted
+    summarise(findings, harvest, job.reader)
+    if options.quality and grid.stores:
+        findings.notes.append(
+            "The quality indices are not defined with storage or demand response."
+        )
+    job.reader.remark(findings, harvest, job.tolerance, "years")
+    return findings

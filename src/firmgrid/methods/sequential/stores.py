@@ -1,0 +1,129 @@
+"""Storage and demand response: what is left of the losses once they have done what they can."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.arrays import Floats
+from firmgrid.flow.evaluator import Evaluator
+from firmgrid.flow.grid import Grid
+from firmgrid.flow.kernels.dispatcher import BY_RULE, TOTAL_ONLY
+from firmgrid.flow.numbering import floats, number
+from firmgrid.flow.snapshot import Snapshot
+from firmgrid.methods.sequential.history import History
+from firmgrid.methods.sequential.kernels import stores as kernels
+from firmgrid.methods.sequential.kernels.stores import Risks, Run, Stores, run_stores
+from firmgrid.methods.sequential.slicing import Slices, Spells
+from firmgrid.model.resources import DemandResponse, Storage
+
+ACCOUNTS = ("discharged", "charged", "inflow", "spilled", "leaked", "unpaid", "final_charge")
+
+
+class Operation(NamedTuple):
+    spells: Spells
+    debts: Floats
+    """Rows of the year, time, bus and MWh that a demand response did not pay back."""
+    accounts: Floats
+    """By year and store, the MWh of each of `ACCOUNTS`."""
+
+
+class Operator:
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._stores = grid, _build_stores(grid)
+        self._evaluator = Evaluator(grid)  # its own: the stores' bounds stay in the dispatcher
+
+    def operate(self, history: History, slices: Slices) -> Operation:
+        grid, evaluator, count = self._grid, self._evaluator, len(self._grid.stores)
+        losing = np.flatnonzero((slices.outcome.lns > 0) & (slices.stop > 0))
+        first, last = np.searchsorted(
+            history.segments.year, [slices.years.start, slices.years.stop]
+        )
+        run = Run(
+            cursor=np.array([first, 0, 0, 0, 0, 0]),
+            time=np.zeros(2),
+            level=np.zeros(count),
+            deadline=np.zeros(count),
+            put_off=np.zeros(count),
+            rate=np.zeros(count),
+            shed=np.zeros(len(grid.buses)),
+            answers=np.zeros((2, len(evaluator.dispatcher.tableau.into))),
+            accounts=np.zeros((len(history.first_period), count, len(ACCOUNTS))),
+            spells=np.empty((len(losing) + 1, 3 + len(grid.buses))),
+            debts=np.empty((64 + count, 4)),
+        )
+        setting = evaluator.dispatcher, grid.fleet, grid.periods, evaluator.scratch, self._stores
+        timeline = history.weather, history.segments, int(last), history.first_period, history.hours
+        risks = Risks(slices.segment[losing], slices.start[losing])
+        while (status := run_stores(*setting, *timeline, risks, run)) != kernels.DONE:
+            if status != kernels.NO_ROOM:
+                self._ask_highs(run, status)
+            elif run.cursor[kernels.SPELLS] == len(run.spells):
+                run = run.replace(spells=np.vstack([run.spells, run.spells]))
+            else:
+                run = run.replace(debts=np.vstack([run.debts, run.debts]))
+        found, debts = (
+            run.spells[: run.cursor[kernels.SPELLS]],
+            run.debts[: run.cursor[kernels.DEBTS]],
+        )
+        debts[:, 0] -= slices.years.start
+        spells = Spells(
+            losing[found[:, 0].astype(np.int64)], found[:, 1], found[:, 2], found[:, 3:]
+        )
+        return Operation(spells, debts, run.accounts[slices.years.start : slices.years.stop])
+
+    def _ask_highs(self, run: Run, status: int) -> None:
+        """Answer the question that stands in the dispatcher."""
+        evaluator, buses, devices = self._evaluator, len(run.shed), 2 * len(run.level)
+        tableau, wiring = evaluator.dispatcher.tableau, evaluator.dispatcher.wiring
+        stores = slice(len(tableau.into) - devices, len(tableau.into))
+        snapshot = Snapshot(
+            supply=tableau.high[:buses],
+            demand=tableau.high[buses : 2 * buses],
+            in_service=evaluator.scratch.in_service,
+            rating=np.column_stack([wiring.forward, wiring.backward]),
+            stores=np.column_stack([tableau.low[stores], tableau.high[stores]]),
+        )
+        evaluator.lp.forget()
+        if status == kernels.ASK_SHEDDING:
+            run.answers[BY_RULE, buses : 2 * buses] = evaluator.lp.dispatch(snapshot).served
+        else:
+            cost = tableau.cost[-devices:]
+            run.answers[TOTAL_ONLY, stores] = evaluator.lp.cheapest_stores(snapshot, cost)
+        run.cursor[kernels.ANSWERED] |= 1 << (
+            BY_RULE if status == kernels.ASK_SHEDDING else TOTAL_ONLY
+        )
+
+
+def _as_storage(store: Storage | DemandResponse) -> Storage:
+    if isinstance(store, Storage):
+        return store
+    return Storage(
+        store.name,
+        bus=store.bus,
+        power_mw=store.power_mw,
+        energy_mwh=store.energy_mwh,
+        charge_mw=store.payback_mw,
+        profile=store.profile,
+    )
+
+
+def _build_stores(grid: Grid) -> Stores:
+    stores, series = list(map(_as_storage, grid.stores)), grid.network.series
+    shape, names = number([*(s.profile for s in stores), *(s.inflow_profile for s in stores)])
+    rows = grid.calendar.steps * grid.calendar.weather_years
+    return Stores(
+        bus=grid.bus_indices(store.bus for store in stores),
+        power=floats(store.power_mw for store in stores),
+        charge=floats(s.power_mw if s.charge_mw is None else s.charge_mw for s in stores),
+        energy=floats(store.energy_mwh for store in stores),
+        charge_efficiency=floats(store.charge_efficiency for store in stores),
+        discharge_efficiency=floats(store.discharge_efficiency for store in stores),
+        initial=floats(store.initial_charge * store.energy_mwh for store in stores),
+        leak=floats(-math.log1p(-min(store.loss_per_h, 1 - 1e-16)) for store in stores),
+        window=floats(getattr(store, "payback_h", math.inf) for store in grid.stores),
+        inflow=floats(store.inflow_mw for store in stores),
+        shapes=np.column_stack([series[name] if name else np.ones(rows) for name in names]),
+        power_shape=shape[: len(stores)],
+        inflow_shape=shape[len(stores) :],
+    )

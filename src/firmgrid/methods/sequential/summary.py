@@ -1,0 +1,224 @@
+"""What only a simulation in time can tell: how often, how long, when, and how years differ."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from firmgrid.arrays import Floats
+from firmgrid.flow.grid import Grid
+from firmgrid.methods.findings import KW_PER_MW, Findings
+from firmgrid.methods.production import production_notes, production_rows
+from firmgrid.methods.reading import Reader, loss_ceilings, ratio_stderr
+from firmgrid.methods.sequential.ledger import Damage
+from firmgrid.methods.sequential.stores import ACCOUNTS
+from firmgrid.results.estimate import Estimate
+from firmgrid.results.harvest import Harvest
+from firmgrid.results.study_result import Row
+from firmgrid.results.tally import Tally
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_EVENTS = 100_000
+_PERCENTILES = (50, 90, 95, 99)
+_TAIL = 0.05
+_MONTHS = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+]
+
+
+def summarise(findings: Findings, harvest: Harvest, reader: Reader) -> None:
+    grid, tallies = reader.grid, harvest.tallies
+    hours, years = grid.network.hours, np.vstack(harvest.logs["years"])
+    yearly = {
+        "lole": (years[:, 1] * hours, "h"),
+        "eens": (years[:, 2] * hours, "MWh"),
+        "lolf": (years[:, 3], "events"),
+    }
+    findings.indices["lole_days"] = tallies["days"].estimate(0, 0.0, hours / 24, "d", reader.reach)
+    _add_ratios(findings, harvest, reader)
+    lossy = Tally.of(np.sign(years[:, 2:3]), len(years)).estimate(0, 0.0, 1.0, "")
+    findings.indices["loss_free_years"] = Estimate(1 - lossy.value, lossy.stderr, "")
+    findings.breakdowns["spread"] = [_spread(name, *found) for name, found in yearly.items()]
+    _add_calendar(findings, harvest, reader)
+    if "production" in tallies:
+        found = [_mean(tallies["production"], row) for row in range(4 * len(grid.units) + 1)]
+        units = {"energy": "MWh", "starts": "starts", "stops": "stops", "cost": "$"}
+        columns = {
+            name: [x.scaled(1, units[name]) for x in found[n:-1:4]] for n, name in enumerate(units)
+        }
+        findings.breakdowns["production"] = production_rows(grid, dict(columns))
+        findings.indices["operating_cost"] = found[-1].scaled(1, "$")
+        findings.notes += production_notes(grid)
+    if "stores" in tallies:
+        means = iter(
+            [
+                _mean(tallies["stores"], row).scaled(1, "MWh")
+                for row in range(len(tallies["stores"].sums))
+            ]
+        )
+        findings.breakdowns["stores"] = [
+            {"name": store.name, **{name: next(means) for name in ACCOUNTS}}
+            for store in grid.stores
+        ]
+    findings.details["years"] = _years_table(grid, years, yearly)
+    findings.details["convergence"] = _convergence(years[:, 4:] * hours, reader.known[:2] * hours)
+    events = np.vstack(harvest.logs["events"])
+    findings.details["events"] = _events_table(grid, events[:MOST_EVENTS])
+    if len(events) > MOST_EVENTS:
+        findings.notes.append(f"The list of events holds only the first {MOST_EVENTS:,}.")
+
+
+def _mean(tally: Tally, row: int) -> Estimate:
+    return tally.estimate(row, 0.0, 0.0, "")
+
+
+def _add_ratios(findings: Findings, harvest: Harvest, reader: Reader) -> None:
+    """LOLF and LOLD, and EIC and IEAR by damage functions, of the system and of each bus."""
+    grid, tallies, hours = reader.grid, harvest.tallies, reader.grid.network.hours
+    losses, ceilings = tallies["losses"], loss_ceilings(grid)
+    damage = Damage(grid) if grid.network.damage_functions else None
+    if damage and damage.unpriced:
+        findings.notes.append(
+            f"There is no EIC, as bus {damage.unpriced[0]} has no cost of interruption."
+        )
+    elif damage:
+        length = np.full(len(grid.buses), reader.reach * hours)
+        worst = damage.cost(np.arange(len(length)), length, length * ceilings[3::2]) / (
+            length * KW_PER_MW
+        )
+        worst = np.append(worst.sum(), worst)
+    for column, found in enumerate(
+        [findings.indices, *(findings.bus_indices[b.name] for b in grid.buses)]
+    ):
+        lolf = tallies["counts"].estimate(
+            column, 0.0, hours * ceilings[2 * column], "events", 1 / hours
+        )
+        found["lolf"] = lolf
+        if lolf.value:
+            spreads = losses.variance(2 * column), tallies["counts"].variance(column)
+            stderr = ratio_stderr(
+                found["lolp"],
+                lolf,
+                (*spreads, tallies["counts_and_lolp"].variance(column)),
+                losses.samples,
+            )
+            found["lold"] = Estimate(found["lole"].value / lolf.value, stderr * hours, "h")
+        if "damage" in tallies:
+            hourly = tallies["damage"].estimate(column, 0.0, worst[column], "", reader.reach)
+            found["eic"] = hourly.scaled(hours * KW_PER_MW, "$")
+            if found["elns"].value:
+                spreads = tallies["damage"].variance(column), losses.variance(2 * column + 1)
+                stderr = ratio_stderr(
+                    hourly,
+                    found["elns"],
+                    (*spreads, tallies["damage_and_elns"].variance(column)),
+                    losses.samples,
+                )
+                found["iear"] = Estimate(hourly.value / found["elns"].value, stderr, "$/kWh")
+
+
+def _spread(name: str, values: Floats, unit: str) -> Row:
+    """Percentiles, with errors from the order statistics beside them, and the worst 5 %'s mean."""
+    ordered, count = np.sort(values), len(values)
+
+    def quantile(share: float) -> float:
+        return float(ordered[min(max(math.ceil(share * count) - 1, 0), count - 1)])
+
+    row: dict[str, object] = {"index": name}
+    for percent in _PERCENTILES:
+        share = percent / 100
+        width = 2 * math.sqrt(share * (1 - share) / count)
+        stderr = (quantile(share + width) - quantile(share - width)) / 4
+        row[f"p{percent}"] = Estimate(quantile(share), stderr, unit)
+    threshold = quantile(1 - _TAIL)
+    beyond = _mean(Tally.of(np.maximum(ordered - threshold, 0)[:, np.newaxis] / _TAIL, count), 0)
+    return row | {
+        "cvar95": Estimate(threshold + beyond.value, beyond.stderr, unit),
+        "worst": float(ordered[-1]),
+    }
+
+
+def _add_calendar(findings: Findings, harvest: Harvest, reader: Reader) -> None:
+    import pandas as pd
+
+    tally, hours = harvest.tallies["calendar"], reader.grid.network.hours
+    peak_mw = float(loss_ceilings(reader.grid)[1])
+
+    def risk(row: int) -> dict[str, Estimate]:
+        reach = reader.reach / (1 if row < 12 else 24)
+        return {
+            "lole": tally.estimate(row, 0.0, hours, "h", reach),
+            "eens": tally.estimate(36 + row, 0.0, hours * peak_mw, "MWh", reach),
+        }
+
+    findings.breakdowns["months"] = [
+        {"month": name, **risk(row)} for row, name in enumerate(_MONTHS)
+    ]
+    findings.breakdowns["hours_of_day"] = [{"hour": hour, **risk(12 + hour)} for hour in range(24)]
+    lole, eens = harvest.sums["month_and_hour"].reshape(2, -1) / harvest.samples
+    month, hour = np.divmod(np.arange(12 * 24), 24)
+    findings.details["month_and_hour"] = pd.DataFrame(
+        {"month": month + 1, "hour": hour, "lole": lole, "eens": eens}
+    )
+
+
+def _years_table(
+    grid: Grid, years: Floats, yearly: dict[str, tuple[Floats, str]]
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    table, network = pd.DataFrame({"year": np.arange(1, len(years) + 1)}), grid.network
+    factor, weather = np.divmod(years[:, 0].astype(np.int64), grid.calendar.weather_years)
+    if network.weather_years:
+        table["weather_year"] = np.array(network.weather_years)[weather]
+    if network.load_uncertainty:
+        table["load_factor"] = np.sort([row.factor for row in network.load_uncertainty])[factor]
+    return table.assign(**{name: values for name, (values, _) in yearly.items()})
+
+
+def _convergence(sampled: Floats, known: Floats) -> "pd.DataFrame":
+    import pandas as pd
+
+    counts = np.unique(
+        np.geomspace(min(10, len(sampled)), len(sampled), 100).round().astype(np.int64)
+    )
+    sums, squares = ((sampled**power).cumsum(axis=0)[counts - 1].T for power in (1, 2))
+    stderr = np.sqrt(
+        np.maximum(squares - sums**2 / counts, 0) / (counts * np.maximum(counts - 1, 1))
+    )
+    mean = sums / counts + known[:, np.newaxis]
+    columns = {"lole": mean[0], "lole_stderr": stderr[0], "eens": mean[1], "eens_stderr": stderr[1]}
+    return pd.DataFrame({"samples": counts, **columns})
+
+
+def _events_table(grid: Grid, events: Floats) -> "pd.DataFrame":
+    import pandas as pd
+
+    names = grid.outages.names
+    patterns, pattern = np.unique(
+        np.ascontiguousarray(events[:, 5:]).view(f"V{8 * (events.shape[1] - 5)}"),
+        return_inverse=True,
+    )
+    described = [
+        ",".join(sorted({names[x] for x in outages if x >= 0})) + ",..." * (count > len(outages))
+        for count, *outages in patterns.view(np.float64)
+        .reshape(len(patterns), events.shape[1] - 5)
+        .astype(np.int64)
+        .tolist()
+    ]
+    table = pd.DataFrame(events[:, 1:5], columns=["start_h", "duration_h", "energy_mwh", "peak_mw"])
+    table.insert(0, "year", events[:, 0].astype(np.int64) + 1)
+    return table.assign(outages=pd.Series(np.array(described, object)[pattern.ravel()], dtype=str))

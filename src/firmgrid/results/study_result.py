@@ -1,0 +1,131 @@
+"""What any study found: indices, tables, and how they were obtained."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from importlib import metadata
+from typing import TYPE_CHECKING, Any, Self
+
+from firmgrid.results import storage
+from firmgrid.results.estimate import Estimate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Estimates = Mapping[str, Estimate]
+Row = Mapping[str, Any]
+"""Estimates, and plain text and numbers, by column."""
+
+_VERSION = metadata.version("firmgrid")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StudyResult:
+    """Estimates with their errors. Times, energies and money are per study period of `hours`."""
+
+    kind: str
+    version: str = _VERSION
+    network: str
+    method: str
+    flow: str
+    seed: int | None
+    hours: int
+    samples: int
+    """How many states were evaluated, or years simulated."""
+    years: int | None = None
+    effective_samples: float | None = None
+    """Under importance sampling: how many equally weighted samples the weights are worth."""
+    seconds: float
+    converged: bool | None = None
+    """Whether the tolerance was reached; None if there was none to reach."""
+    partial: bool = False
+    """Whether the run was interrupted."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The arguments that repeat the run."""
+    notes: Sequence[str] = ()
+    indices: Estimates = field(default_factory=dict)
+    breakdowns: Mapping[str, Sequence[Row]] = field(default_factory=dict)
+    """Short tables of estimates; each is a key of the JSON."""
+    details: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+    """Long tables of plain numbers, which are saved as CSV only."""
+
+    @cached_property
+    def tables(self) -> Mapping[str, "pd.DataFrame"]:
+        """The breakdowns and details as DataFrames. An estimate `x` has `x_stderr` beside it."""
+        return {name: flat_table(rows) for name, rows in self.breakdowns.items()} | dict(
+            self.details
+        )
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name} {found}" for name, found in list(self.indices.items())[:4])
+        return f"<StudyResult, {self.kind} of {self.network!r}: {shown or ', '.join(self.tables)}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: everything but the `details`."""
+        return {
+            "format": storage.FORMAT,
+            **{name: getattr(self, name) for name in _PLAIN_FIELDS},
+            "options": dict(self.options),
+            "notes": list(self.notes),
+            "indices": dump_row(self.indices),
+            "breakdowns": list(self.breakdowns),
+            **{name: list(map(dump_row, rows)) for name, rows in self.breakdowns.items()},
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write result.json and CSV tables. Only an earlier result is ever replaced."""
+        storage.write_result(folder, self.to_dict(), self.details, self._views())
+
+    def _views(self) -> dict[str, "pd.DataFrame"]:
+        views = {name: self.tables[name] for name, rows in self.breakdowns.items() if rows}
+        return views | ({"indices": long_table(self.indices)} if self.indices else {})
+
+    @classmethod
+    def _restore(
+        cls, saved: Mapping[str, Any], details: Mapping[str, "pd.DataFrame"], **more: Any
+    ) -> Self:
+        return cls(
+            **{name: saved[name] for name in _PLAIN_FIELDS},
+            options=dict(saved["options"]),
+            notes=list(saved["notes"]),
+            indices=parse_estimates(saved["indices"]),
+            breakdowns={name: list(map(_parse_row, saved[name])) for name in saved["breakdowns"]},
+            details=details,
+            **more,
+        )
+
+
+_PLAIN_FIELDS = [one.name for one in fields(StudyResult)][:-5]
+
+
+def dump_row(row: Row) -> dict[str, Any]:
+    return {name: x.to_dict() if isinstance(x, Estimate) else x for name, x in row.items()}
+
+
+def _parse_row(saved: Mapping[str, Any]) -> Row:
+    return {name: Estimate.from_dict(x) if isinstance(x, dict) else x for name, x in saved.items()}
+
+
+def parse_estimates(saved: Mapping[str, Any]) -> dict[str, Estimate]:
+    return {name: Estimate.from_dict(found) for name, found in saved.items()}
+
+
+def long_table(estimates: Estimates) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame([{"index": name, **found.to_dict()} for name, found in estimates.items()])
+
+
+def flat_table(rows: Sequence[Row]) -> "pd.DataFrame":
+    import pandas as pd
+
+    def cells(row: Row) -> dict[str, Any]:
+        flat = {}
+        for name, cell in row.items():
+            parts = cell.to_dict() if isinstance(cell, Estimate) else {"value": cell}
+            for part in (part for part in parts if part not in ("unit", "confidence")):
+                flat[name if part == "value" else f"{name}_{part}"] = parts[part]
+        return flat
+
+    return pd.DataFrame(list(map(cells, rows)))
