@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from firmgrid.results.study_result import StudyResult
     from firmgrid.studies.availability import availability
     from firmgrid.studies.check import Finding, check
+    from firmgrid.studies.credit import credit
 
 _HOMES = {
     "errors": ("InputError", "InputWarning", "Problem", "SolverError"),
@@ -41,6 +42,7 @@ _HOMES = {
     "results.study_result": ("StudyResult",),
     "model.wind": ("fit_weibull",),
     "studies.availability": ("availability",),
+    "studies.credit": ("credit",),
     "studies.check": ("Finding", "check"),
 }
 
@@ -75,6 +77,7 @@ __all__ = [
     "availability",
     "built_in_networks",
     "check",
+    "credit",
     "fit_weibull",
     "load",
     "load_result",

@@ -4,7 +4,7 @@ import click
 
 from firmgrid.cli.assess import assess
 from firmgrid.cli.inspect import check, networks, state
-from firmgrid.cli.resources import availability
+from firmgrid.cli.resources import availability, credit
 from firmgrid.cli.terminal import FriendlyGroup
 
 
@@ -17,5 +17,5 @@ def main() -> None:
     """
 
 
-for command in (assess, availability, state, check, networks):
+for command in (assess, availability, credit, state, check, networks):
     main.add_command(command)

@@ -91,9 +91,12 @@ effort = _together(
     click.option("--max-samples", type=Count(), help="Give up on the tolerance after N (2e7)."),
     click.option("--max-years", type=Count(), help="Likewise for years (2e5)."),
 )
-execution = _together(
+workers = _together(
     click.option("--workers", type=Count(), help="Threads. Default: all cores, for long runs."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+)
+execution = _together(
+    workers,
     click.option(
         "--checkpoint",
         type=click.Path(path_type=Path),

@@ -26,3 +26,36 @@ def _print_result(result: "fg.StudyResult") -> None:
     for rows in result.breakdowns.values():
         print_rows(rows, most=100)
     print_legend(list(result.indices.values()))
+
+
+@click.command()
+@flags.network
+@click.option(
+    "--resource",
+    "resources",
+    multiple=True,
+    metavar="NAME,NAME",
+    help="The parts to credit, as one group.",
+)
+@click.option("--target-lole", type=float, metavar="H", help="Find the peak load with this LOLE.")
+@click.option(
+    "--metric",
+    type=click.Choice(["lole", "eens"], case_sensitive=False),
+    default="lole",
+    help="The risk that a credit holds equal. Default: lole.",
+)
+@flags.method
+@flags.flow
+@flags.peak
+@flags.load_scale
+@click.option("--samples", type=flags.Count(), help="States for each trial. Default: 1048576.")
+@click.option("--years", type=flags.Count(), help="Study periods for each trial. Default: 4096.")
+@flags.seed
+@flags.plain
+@flags.workers
+@flags.as_json
+@flags.out
+def credit(network: "fg.Network", resources: tuple[str, ...], **options: Any) -> None:
+    """Find ELCC, equivalent firm capacity and the peak that meets a LOLE."""
+    names = [name.strip() for text in resources for name in text.split(",") if name.strip()]
+    deliver(fg.credit, network, _print_result, resources=names, **options)

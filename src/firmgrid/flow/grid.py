@@ -24,7 +24,11 @@ FLOWS: tuple[Flow, ...] = get_args(Flow)
 
 
 class Grid:
-    """A network under one flow model. With `peak`, every bus stays at its `load_mw`."""
+    """A network under one flow model.
+
+    With `peak`, every bus stays at its `load_mw`. `added_load_mw` is certain and flat in time,
+    and is spread in proportion to the peaks.
+    """
 
     def __init__(
         self,
@@ -34,6 +38,7 @@ class Grid:
         peak: bool = False,
         load_scale: float = 1,
         hourly: bool = False,
+        added_load_mw: float = 0.0,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError(f"expected a Network, not {network!r}: open one with firmgrid.load")
@@ -58,7 +63,7 @@ class Grid:
         shape, outputs = number([Output(), *self._outputs()])
         unit_shape, line_shape = shape[1 : 1 + len(self.units)], shape[1 + len(self.units) :]
         self.periods, self.calendar = build_periods(
-            network, self.buses, outputs, peak=peak, hourly=hourly
+            network, self.buses, outputs, peak=peak, hourly=hourly, added_load_mw=added_load_mw
         )
         self.outages = Outages(network, self.parts, self.curves, unit_shape)
         self.fleet, self.lines = self._fleet(unit_shape), self._lines(line_shape.reshape(-1, 2))

@@ -43,7 +43,13 @@ class Calendar:
 
 
 def build_periods(
-    network: Network, buses: Sequence[Bus], outputs: Sequence[Output], *, peak: bool, hourly: bool
+    network: Network,
+    buses: Sequence[Bus],
+    outputs: Sequence[Output],
+    *,
+    peak: bool,
+    hourly: bool,
+    added_load_mw: float,
 ) -> tuple[Periods, Calendar]:
     """With `hourly`, even a network that never changes gets a period for each hour."""
     bus_mw, years = floats(bus.load_mw for bus in buses), len(network.weather_years) or 1
@@ -69,6 +75,14 @@ def build_periods(
     forecast = sorted((row.factor, row.probability) for row in network.load_uncertainty) or [(1, 1)]
     factors, chances = np.array(forecast, np.float64).T
     load_shapes = np.kron(factors[:, np.newaxis], load_shapes)
+    ray = np.tile(number_rows(mix), len(factors))
+    if added_load_mw:
+        per_shape = np.zeros(load_shapes.shape[1])
+        loaded = bus_mw > 0
+        per_shape[bus_shape[loaded]] = floats(bus.load_mw for bus in buses)[loaded] / bus_mw[loaded]
+        load_shapes = np.maximum(load_shapes + per_shape * (added_load_mw / network.peak_mw), 0.0)
+        if len(per_shape) > 1:  # the factors no longer keep the proportions
+            ray += np.arange(len(ray)) // len(weight) * len(weight)
     periods = Periods(
         weight=np.kron(chances / math.fsum(chances), weight),
         bus_mw=bus_mw,
@@ -76,7 +90,7 @@ def build_periods(
         load_shapes=np.ascontiguousarray(load_shapes),
         output_shapes=np.tile(output_shapes, (len(factors), 1)),
         total_load=(load_shapes * np.bincount(bus_shape, bus_mw)).sum(axis=1),
-        ray=np.tile(number_rows(mix), len(factors)),
+        ray=ray,
     )
     return periods, Calendar(len(weight) // years, years, len(factors), not by_level, accounts)
 

@@ -30,6 +30,11 @@ LABELS = {
     "p_margin": ("P(margin)", "no loss, but less reserve than that"),
     "lohe": ("LOHE", "expected time that is not healthy"),
     "operating_cost": ("Cost", "of production, in merit order"),
+    "elcc": ("ELCC", "flat load that can be added at the same risk"),
+    "elcc_share": ("ELCC share", "of the resources' capacity"),
+    "efc": ("EFC", "firm capacity that lowers the risk as much"),
+    "efc_share": ("EFC share", "of the resources' capacity"),
+    "peak_load": ("Peak load", "that meets the target LOLE"),
     "teac": ("TEAC", "total expected available capacity"),
     "availability": ("Availability", "TEAC over installed capacity"),
 }

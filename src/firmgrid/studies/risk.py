@@ -1,0 +1,93 @@
+"""The risk of one network after another on the same draws, in batches that can be paired."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmgrid.arrays import Floats
+from firmgrid.flow.grid import Flow, Grid
+from firmgrid.methods.convolution import convolve_grid
+from firmgrid.methods.copper_plate import CopperPlate
+from firmgrid.methods.enumeration import enumerate_states
+from firmgrid.methods.kernels.drawing import BLOCK
+from firmgrid.methods.options import Method, Options
+from firmgrid.methods.running import Execution, Job, run
+from firmgrid.methods.sampling import Sampling
+from firmgrid.methods.sequential.simulation import Simulation
+from firmgrid.model.network import Network
+from firmgrid.results.harvest import Harvest
+from firmgrid.results.tally import SUM
+
+DEFAULT_SAMPLES, DEFAULT_YEARS = 2**20, 4096
+_BATCHES = 32
+
+
+@dataclass(frozen=True)
+class Risk:
+    """LOLE and EENS."""
+
+    batches: Floats
+    """A row for each batch of draws; one row if nothing was drawn."""
+    doubt: Floats
+    """How far proven bounds leave an unsampled value open."""
+
+    @property
+    def mean(self) -> Floats:
+        mean: Floats = self.batches.mean(axis=0)
+        return mean
+
+
+class _Batches(Job):
+    """A job cut into equal chunks, with each one's LOLP and eLNS kept apart."""
+
+    def __init__(self, job: Sampling | Simulation) -> None:
+        self._job, unit = job, BLOCK if isinstance(job, Sampling) else 1
+        job.batch = min(job.batch, unit * -(-job.most // (_BATCHES * unit)))
+        self.chunks = max(-(-job.most // job.batch), _BATCHES // 4)
+        job.most = self.samples = self.chunks * job.batch
+
+    def new_worker(self) -> Callable[[int], Harvest]:
+        work, known = self._job.new_worker(), self._job.reader.known[:2]
+
+        def kept_apart(chunk: int) -> Harvest:
+            tally = work(chunk).tallies["losses"]
+            means = known + tally.sums[:2, SUM] / tally.samples
+            return Harvest(tally.samples, logs={"batches": [means[np.newaxis]]})
+
+        return kept_apart
+
+
+class RiskMeter:
+    def __init__(
+        self, method: Method, flow: Flow, options: Options, execution: Execution, *, peak: bool
+    ) -> None:
+        self.method, self.flow, self.peak = method, flow, peak
+        self.samples = 0
+        self._execution = execution
+        self._options = Options(
+            quality=False,
+            seed=options.seed,
+            # Only some networks have a control in time, and one without it would not pair.
+            plain=options.plain or method == "sequential",
+            samples=options.samples or DEFAULT_SAMPLES if method == "sampling" else None,
+            years=options.years or DEFAULT_YEARS if method == "sequential" else None,
+        )
+
+    def measure(self, network: Network, added_load_mw: float = 0.0) -> Risk:
+        hourly, options = self.method == "sequential", self._options
+        grid = Grid(network, self.flow, peak=self.peak, hourly=hourly, added_load_mw=added_load_mw)
+        if self.method in ("convolution", "enumeration"):
+            method = convolve_grid if self.method == "convolution" else enumerate_states
+            indices = method(grid, options, Execution()).indices
+            found = indices["lole"], indices["eens"]
+            return Risk(np.array([[x.value for x in found]]), np.array([x.stderr for x in found]))
+        if hourly:
+            job = _Batches(Simulation(grid, options))
+        else:
+            job = _Batches(Sampling(grid, options, None if options.plain else CopperPlate(grid)))
+        harvest, interrupted = run(job, self._execution)
+        if interrupted:
+            raise KeyboardInterrupt
+        self.samples = job.samples
+        return Risk(np.vstack(harvest.logs["batches"]) * network.hours, np.zeros(2))
