@@ -1,5 +1,6 @@
 import json
 import pickle
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -17,6 +18,7 @@ def result(four_bus):
 
 def assert_same(one, other):
     assert one.to_dict() == other.to_dict()
+    assert one.inputs == other.inputs
     assert one.tables.keys() == other.tables.keys()
     for name, table in one.tables.items():
         pd.testing.assert_frame_equal(table, other.tables[name], check_exact=True)
@@ -29,12 +31,13 @@ def test_a_saved_result_loads_whole_and_its_options_repeat_it(four_bus, options,
     loaded = fg.load_result(tmp_path / "new" / "out")
     assert_same(result, loaded)
     assert_same(result, pickle.loads(pickle.dumps(result)))
-    assert fg.assess(four_bus, **loaded.options).indices == result.indices
+    assert fg.assess(loaded.inputs, **loaded.options).indices == result.indices
 
 
 def test_the_frozen_sample_of_format_1_opens():
     result = fg.load_result(FROZEN)
     assert result.elns.value == pytest.approx(20.513325)
+    assert fg.assess(result.inputs).elns.value == pytest.approx(20.513325)
     assert result.quality["saved"].value == pytest.approx(2.758891)
     assert result.buses.elns.sum() == pytest.approx(result.elns.value)
     assert result.tables["states"].probability.sum() == pytest.approx(1)
@@ -58,7 +61,23 @@ def test_a_new_result_replaces_an_old_one_and_nothing_else(result, four_bus, tmp
     result.save(tmp_path)
     fg.assess(four_bus, samples=10, quality=False).save(tmp_path)
     names = {path.name for path in tmp_path.iterdir()}
-    assert names == {"notes.txt", "result.json", "indices.csv", "buses.csv", "convergence.csv"}
+    assert names == {"notes.txt", "result.json", "result-network.zip"} | {
+        f"{table}.csv" for table in ("indices", "buses", "convergence")
+    }
+
+
+def test_the_saved_network_is_no_network_folder_until_it_is_unzipped(result, four_bus, tmp_path):
+    result.save(tmp_path / "out")
+    with pytest.raises(fg.InputError, match="not a network folder"):
+        fg.load(tmp_path / "out")
+    shutil.unpack_archive(tmp_path / "out" / "result-network.zip", tmp_path / "network")
+    assert fg.load(tmp_path / "network") == four_bus
+
+
+def test_a_zip_that_no_result_lists_is_never_written_over(result, tmp_path):
+    (tmp_path / "result-network.zip").write_text("mine")
+    with pytest.raises(fg.InputError, match="choose another folder"):
+        result.save(tmp_path)
 
 
 def test_a_network_folder_is_never_written_over(result, four_bus, tmp_path):
@@ -76,7 +95,10 @@ def rewrite(folder, **changes):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda folder: (folder / "result.json").unlink(), "cannot be read"),
+        (lambda folder: (folder / "result.json").unlink(), "holds no result.json"),
+        (shutil.rmtree, "is not a folder"),
+        (lambda folder: (folder / "result-network.zip").unlink(), "zip: cannot be read"),
+        (lambda folder: (folder / "result-network.zip").write_text("x"), "is not the network"),
         (lambda folder: (folder / "result.json").write_text("{"), "is damaged"),
         (lambda folder: (folder / "result.json").write_text("[]"), "not a firmgrid result"),
         (lambda folder: rewrite(folder, format=2), "upgrade"),

@@ -126,6 +126,7 @@ def assess(
         hours=network.hours,
         seconds=seconds,
         options=repeat,
+        inputs=network,
         **vars(findings),
     )
     if result.partial:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from firmgrid.model.network import Network
 from firmgrid.results import storage
 from firmgrid.results.estimate import Estimate
 from firmgrid.results.study_result import (
@@ -75,10 +76,12 @@ def load_result(folder: str | os.PathLike[str]) -> Any:
     return storage.read_result(folder, _restore)
 
 
-def _restore(saved: Mapping[str, Any], details: Mapping[str, "pd.DataFrame"]) -> StudyResult:
+def _restore(
+    saved: Mapping[str, Any], details: storage.Tables, inputs: Network | None
+) -> StudyResult:
     if saved["kind"] != "assessment":
-        return StudyResult._restore(saved, details)
+        return StudyResult._restore(saved, details, inputs=inputs)
     buses = {bus: parse_estimates(found) for bus, found in saved["buses"].items()}
     return Result._restore(
-        saved, details, quality=parse_estimates(saved["quality"]), bus_indices=buses
+        saved, details, inputs=inputs, quality=parse_estimates(saved["quality"]), bus_indices=buses
     )

@@ -1,5 +1,6 @@
-"""A result folder: result.json, which lists the CSV tables that belong to it."""
+"""A result folder: result.json, which lists the CSV tables and the network that belong to it."""
 
+import hashlib
 import json
 import os
 import re
@@ -8,12 +9,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from firmgrid.errors import InputError, Problem
+from firmgrid.io import archive
+from firmgrid.io.diagnostics import warn
 from firmgrid.io.output import as_text, from_text, write_files
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from firmgrid.model.network import Network
+
 FORMAT = 1
+NETWORK_FILE = "result-network.zip"
+REPORT_FILE = "report.html"
+_REPORT_MARK = b'<meta name="generator" content="firmgrid'
 _INDEX = "result.json"
 _LARGEST_FILE = 2**30
 _COLUMN_TYPES = {"f": "number", "i": "integer", "b": "flag"}
@@ -32,16 +40,30 @@ def check_destination(folder: str | os.PathLike[str]) -> list[str]:
         raise InputError(Problem("cannot be written: permission denied", str(home)))
     if home != folder:
         return []
-    ours = [f"{name}.csv" for name in _open(folder)["tables"]] if (folder / _INDEX).exists() else []
+    ours = _files_of(_open(folder)) if (folder / _INDEX).exists() else []
     for path in sorted(folder.iterdir()):
-        if path.suffix.lower() == ".csv" and path.name not in ours:
+        if (path.suffix.lower() == ".csv" or path.name == NETWORK_FILE) and path.name not in ours:
             cause = f"holds {path.name}, which is no part of a result; choose another folder"
             raise InputError(Problem(cause, str(folder)))
-    return ours
+    # The report of an earlier result would pass for that of the new one.
+    return [*ours, REPORT_FILE] if ours and is_report(folder / REPORT_FILE) else ours
+
+
+def is_report(path: Path) -> bool:
+    """Whether firmgrid wrote this page."""
+    try:
+        with path.open("rb") as page:
+            return _REPORT_MARK in page.read(400)
+    except OSError:
+        return False
 
 
 def write_result(
-    folder: str | os.PathLike[str], summary: Mapping[str, Any], tables: Tables, views: Tables
+    folder: str | os.PathLike[str],
+    summary: Mapping[str, Any],
+    tables: Tables,
+    views: Tables,
+    network: "Network | None",
 ) -> None:
     """Write the summary and the tables; `views` repeat the summary for spreadsheets."""
     stale = check_destination(folder)
@@ -49,18 +71,27 @@ def write_result(
     for name, table in tables.items():
         types = {column: _column_type(table[column]) for column in table}
         listing[name] = {"rows": len(table), "columns": types}
-    files = {f"{name}.csv": _as_csv(table) for name, table in {**views, **tables}.items()}
-    files[_INDEX] = json.dumps({**summary, "tables": listing}, indent=1, allow_nan=False) + "\n"
+    files: dict[str, str | bytes] = {
+        f"{name}.csv": _as_csv(table) for name, table in {**views, **tables}.items()
+    }
+    index = {**summary, "tables": listing}
+    if network is not None and (packed := _pack(network)):
+        files[NETWORK_FILE] = packed
+        index["network_sha256"] = hashlib.sha256(packed).hexdigest()
+    files[_INDEX] = json.dumps(index, indent=1, allow_nan=False) + "\n"
     write_files(folder, files, remove=stale)
 
 
 def read_result(
     folder: str | os.PathLike[str],
-    restore: Callable[[Mapping[str, Any], Tables], R],
+    restore: Callable[[Mapping[str, Any], Tables, "Network | None"], R],
 ) -> R:
-    """Read a folder; `restore` makes the result of the JSON and the tables."""
+    """Read a folder; `restore` makes the result of the JSON, the tables and the network."""
     folder = Path(folder)
     folder = folder.parent if folder.name == _INDEX else folder
+    if not os.path.lexists(folder / _INDEX):
+        cause = f"holds no {_INDEX}" if os.path.isdir(folder) else "is not a folder"  # noqa: PTH112
+        raise InputError(Problem(f"{cause}; a result is saved with --out DIR", str(folder)))
     saved = _open(folder)
     try:
         tables = {
@@ -68,12 +99,40 @@ def read_result(
             for name, layout in saved["tables"].items()
             if layout is not None
         }
-        return restore(saved, tables)
+        return restore(saved, tables, _read_network(folder / NETWORK_FILE, saved))
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
         raise InputError(Problem(f"is damaged: {cause}", str(folder / _INDEX))) from error
+
+
+def _files_of(saved: Mapping[str, Any]) -> list[str]:
+    return [f"{name}.csv" for name in saved["tables"]] + [NETWORK_FILE] * (
+        "network_sha256" in saved
+    )
+
+
+def _pack(network: "Network") -> bytes | None:
+    """A network made in Python may not fit the file format, and that must not cost the result."""
+    try:
+        return archive.pack(network)
+    except InputError as error:
+        warn(Problem(f"the result is saved without its network: {error.problems[0].cause}"))
+        return None
+
+
+def _read_network(path: Path, saved: Mapping[str, Any]) -> "Network | None":
+    if "network_sha256" not in saved:
+        return None
+    try:
+        _check_size(path)
+        digest = hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError as error:
+        raise InputError(Problem(f"cannot be read: {error.strerror}", str(path))) from error
+    if digest != saved["network_sha256"]:
+        raise InputError(Problem(f"is not the network that {_INDEX} describes", str(path)))
+    return archive.unpack(path)
 
 
 def _open(folder: Path) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from functools import cached_property
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, Self
 
+from firmgrid.model.network import Network
 from firmgrid.results import storage
 from firmgrid.results.estimate import Estimate
 
@@ -49,6 +50,8 @@ class StudyResult:
     """Short tables of estimates; each is a key of the JSON."""
     details: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
     """Long tables of plain numbers, which are saved as CSV only."""
+    inputs: Network | None = None
+    """The network that was studied, as it was given. It is saved, but is no part of the JSON."""
 
     @cached_property
     def tables(self) -> Mapping[str, "pd.DataFrame"]:
@@ -62,7 +65,7 @@ class StudyResult:
         return f"<StudyResult, {self.kind} of {self.network!r}: {shown or ', '.join(self.tables)}>"
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints: everything but the `details`."""
+        """What `--json` prints: everything but the `details` and `inputs`."""
         return {
             "format": storage.FORMAT,
             **{name: getattr(self, name) for name in _PLAIN_FIELDS},
@@ -74,8 +77,8 @@ class StudyResult:
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write result.json and CSV tables. Only an earlier result is ever replaced."""
-        storage.write_result(folder, self.to_dict(), self.details, self._views())
+        """Write result.json, CSV tables and the network. Only an earlier result is replaced."""
+        storage.write_result(folder, self.to_dict(), self.details, self._views(), self.inputs)
 
     def _views(self) -> dict[str, "pd.DataFrame"]:
         views = {name: self.tables[name] for name, rows in self.breakdowns.items() if rows}
@@ -96,7 +99,7 @@ class StudyResult:
         )
 
 
-_PLAIN_FIELDS = [one.name for one in fields(StudyResult)][:-5]
+_PLAIN_FIELDS = [one.name for one in fields(StudyResult)][:-6]
 
 
 def dump_row(row: Row) -> dict[str, Any]:

@@ -73,6 +73,7 @@ def availability(
         years=years,
         seconds=seconds,
         options=options.given(),
+        inputs=network,
         notes=[
             *network.notes,
             *["Wind farms and stores are no part of this fleet."] * bool(grid.farms or grid.stores),

@@ -87,6 +87,7 @@ def credit(
         years=meter.samples if method == "sequential" else None,
         seconds=seconds,
         options=options.given() | asked | setting,
+        inputs=network,
         notes=[*network.notes, *search.notes],
         indices=indices,
         breakdowns={"cases": rows} if rows else {},
