@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import firmgrid as fg
+from firmgrid.results.wording import tabulate
 
 FROZEN = Path(__file__).parent / "frozen" / "result-format-1"
 
@@ -119,3 +120,16 @@ def test_printed_bounds_are_rounded_outwards():
     assert str(fg.Estimate.bounded(1.2, 1.159, 2.401, "MW")) == "1.1 to 2.5 MW"
     assert str(fg.Estimate(0, 0.001, "", upper=0.00291, confidence=0.95)) == "< 0.0030"
     assert fg.Estimate(5, 1e-9, "").text(2) == "5.00 ± 0.01"
+
+
+def test_a_notebook_shows_tables_with_units_and_names_as_text(four_bus):
+    result = fg.assess(four_bus.replace(name="<b>$x$</b>"), critical=True)
+    page = result._repr_html_()
+    for expected in ("&lt;b&gt;$x$", "mathjax_ignore", "20.51333", "Can reach", "EENS, MWh"):
+        assert expected in page
+    assert "<b>" not in page
+
+
+def test_a_column_of_mixed_units_has_them_in_its_cells():
+    table = tabulate([{"p90": fg.Estimate(2, 0.5, "h")}, {"p90": fg.Estimate(300, 20, "MWh")}])
+    assert (table.header, table.rows) == (["P90"], [("2.00 ± 0.50 h",), ("300 ± 20 MWh",)])

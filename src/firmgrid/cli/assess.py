@@ -6,9 +6,16 @@ import click
 
 import firmgrid as fg
 from firmgrid.cli import flags
-from firmgrid.cli.results import deliver, print_heading, print_indices, print_legend, print_rows
+from firmgrid.cli.results import (
+    deliver,
+    print_heading,
+    print_indices,
+    print_legend,
+    print_rows,
+    print_text_table,
+)
 from firmgrid.cli.terminal import print_table
-from firmgrid.results.indices import QUALITY
+from firmgrid.results.wording import quality_table
 
 if TYPE_CHECKING:
     from firmgrid.results.result import Result
@@ -71,15 +78,7 @@ def _print_result(result: "Result") -> None:
     megawatts = 6 if result.elns.stderr == 0 else min(result.elns.decimals, 8)
     print_indices(result, {"elns": megawatts})
     if result.quality:
-        rows = [
-            (
-                f"{code} {name}",
-                result.quality[name].text(megawatts),
-                *(("no", "yes")[int(d)] for d in code[2:]),
-            )
-            for name, code in QUALITY.items()
-        ]
-        print_table(("Quality", "MW", "Needed", "Exists", "Can reach"), rows, "<><<<")
+        print_text_table(quality_table(result.quality, megawatts))
     _print_buses(result, megawatts)
     for name, (columns, most) in _BREAKDOWNS.items():
         print_rows(result.breakdowns.get(name, ()), columns, most)

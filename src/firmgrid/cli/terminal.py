@@ -3,7 +3,6 @@
 import io
 import json
 import sys
-import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,16 +11,9 @@ from typing import Any
 import click
 
 from firmgrid.errors import InputError, InputWarning, SolverError
+from firmgrid.results.wording import harmless
 
 _PROBLEMS_SHOWN = 200
-
-
-def harmless(text: str) -> str:
-    """The text with control characters spelled out, so that they cannot drive the terminal."""
-    return "".join(
-        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Zl", "Zp") else char
-        for char in text
-    )
 
 
 def say(text: str = "") -> None:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from firmgrid.model.network import Network
-from firmgrid.results import storage
+from firmgrid.results import storage, wording
 from firmgrid.results.estimate import Estimate
+from firmgrid.results.notebook import ROWS_SHOWN
 from firmgrid.results.study_result import (
     Estimates,
+    Row,
     StudyResult,
     dump_row,
     flat_table,
@@ -53,6 +55,23 @@ class Result(StudyResult):
 
     def __repr__(self) -> str:
         return f"<Result {self.network!r}, {self.method}: LOLE {self.lole}, EENS {self.eens}>"
+
+    def _notebook_tables(self) -> tuple[list[wording.TextTable], dict[str, wording.TextTable]]:
+        shown, folded = super()._notebook_tables()
+        shown += [wording.quality_table(self.quality)] if self.quality else []
+        buses = wording.tabulate(self._worst_buses(), ("bus", "lole", "eens"), ROWS_SHOWN)
+        return shown, ({"buses, worst first": buses} if buses.rows else {}) | folded
+
+    def _worst_buses(self) -> list[Row]:
+        """The buses that lose load, by falling EENS."""
+        rows: list[Row] = [{"bus": bus, **found} for bus, found in self.bus_indices.items()]
+        return sorted(
+            (row for row in rows if row["eens"].value), key=lambda row: -row["eens"].value
+        )
+
+    def _estimates(self) -> list[Estimate]:
+        groups = self.quality, *self.bus_indices.values()
+        return super()._estimates() + [found for group in groups for found in group.values()]
 
     def to_dict(self) -> dict[str, Any]:
         buses = {bus: dump_row(found) for bus, found in self.bus_indices.items()}

@@ -8,8 +8,9 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any, Self
 
 from firmgrid.model.network import Network
-from firmgrid.results import storage
+from firmgrid.results import storage, wording
 from firmgrid.results.estimate import Estimate
+from firmgrid.results.notebook import ROWS_SHOWN, notebook_html
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,6 +64,27 @@ class StudyResult:
     def __repr__(self) -> str:
         shown = ", ".join(f"{name} {found}" for name, found in list(self.indices.items())[:4])
         return f"<StudyResult, {self.kind} of {self.network!r}: {shown or ', '.join(self.tables)}>"
+
+    def _repr_html_(self) -> str:
+        shown, folded = self._notebook_tables()
+        remarks = [wording.legend(self._estimates()), *self.notes]
+        return notebook_html(wording.heading(self), shown, folded, remarks)
+
+    def _notebook_tables(self) -> tuple[list[wording.TextTable], dict[str, wording.TextTable]]:
+        """Those in view, and those folded away."""
+        folded = {
+            f'tables["{name}"]': wording.tabulate(rows, most=ROWS_SHOWN)
+            for name, rows in self.breakdowns.items()
+            if rows
+        }
+        if self.indices:
+            return [wording.index_table(self)], folded
+        return [folded.pop(name) for name in list(folded)[:1]], folded
+
+    def _estimates(self) -> list[Estimate]:
+        """Every estimate that it holds."""
+        rows = [self.indices, *(row for rows in self.breakdowns.values() for row in rows)]
+        return [cell for row in rows for cell in row.values() if isinstance(cell, Estimate)]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: everything but the `details` and `inputs`."""
