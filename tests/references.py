@@ -11,6 +11,11 @@ from scipy.optimize import linprog
 import firmgrid as fg
 
 
+def flow_bounds(line):
+    forward = math.inf if line.rating_mw is None else line.rating_mw
+    return -(forward if line.reverse_rating_mw is None else line.reverse_rating_mw), forward
+
+
 def pyomo_served(network, outages, flow):
     model = fg.master_lp(network, outages, flow=flow)
     pyo.SolverFactory("appsi_highs").solve(model)
@@ -31,9 +36,10 @@ def max_flow_served(network, outages):
     for bus in network.buses:
         join(bus.name, "sink", bus.load_mw)
     for line in network.branches:
-        rating = (1e6 if line.rating_mw is None else line.rating_mw) * (line.name not in outages)
-        join(line.from_bus, line.to_bus, rating)
-        join(line.to_bus, line.from_bus, rating)
+        backward, forward = flow_bounds(line)
+        if line.name not in outages:
+            join(line.from_bus, line.to_bus, min(forward, 1e6))
+            join(line.to_bus, line.from_bus, min(-backward, 1e6))
     return nx.maximum_flow_value(graph, "source", "sink") / 1000
 
 
@@ -51,14 +57,16 @@ class DenseLp:
         if flow == "copperplate":
             self.rows = self.rows.sum(axis=0, keepdims=True)
         if flow == "dc":
-            slope = np.array([network.base_mva / (line.reactance_pu * line.tap) for line in lines])
+            slope = np.array(
+                [network.base_mva / ((line.reactance_pu or 1) * line.tap) for line in lines]
+            )
             law = np.hstack([np.zeros((m, 2 * n)), np.eye(m), -slope[:, None] * incidence.T])
-            self.rows = np.vstack([self.rows, law])
-        ratings = [math.inf if line.rating_mw is None else line.rating_mw for line in lines]
-        graph = network.remove(*outages).to_networkx()
+            self.rows = np.vstack([self.rows, law[[line.current == "ac" for line in lines]]])
+        links = [line.name for line in lines if line.current == "hvdc"]
+        graph = network.remove(*outages, *links).to_networkx()
         references = {min(island) for island in nx.connected_components(graph)}
         angles = [0 if name in references else math.inf for name in names]
-        self.other_bounds = [(-limit, limit) for limit in (*ratings, *angles)]
+        self.other_bounds = [*map(flow_bounds, lines), *((-limit, limit) for limit in angles)]
         self.load = np.array([bus.load_mw for bus in network.buses])
         self.supply, installed = np.zeros((2, n))
         for unit in network.generators:
@@ -138,3 +146,29 @@ def brute_force(network, flow):
                 for bus, shed in state.shedding.items():
                     by_bus[bus] += probability * shed
     return lolp, elns, by_bus
+
+
+def stationary(rates):
+    """The stationary distribution of a Markov chain given as {(state, state): rate per hour}."""
+    states = sorted({state for pair in rates for state in pair})
+    generator = np.zeros((len(states), len(states)))
+    for (start, end), rate in rates.items():
+        generator[states.index(start), states.index(end)] += rate
+    generator -= np.diag(generator.sum(axis=1))
+    equations = np.vstack([generator.T, np.ones(len(states))])
+    solution = np.linalg.lstsq(equations, np.append(np.zeros(len(states)), 1))[0]
+    return dict(zip(states, solution, strict=True))
+
+
+def chain_risk(rates, loses):
+    """The probability of the states that lose load, and how often per hour they are entered."""
+    p = stationary(rates)
+    entering = sum(p[a] * rate for (a, b), rate in rates.items() if loses(b) and not loses(a))
+    return sum(p[state] for state in p if loses(state)), entering
+
+
+def assert_agrees(found, true, sigmas=4, name=""):
+    """An estimate is within its own error of a value, or of another estimate."""
+    value, error = (true.value, true.stderr) if isinstance(true, fg.Estimate) else (true, 0)
+    slack = sigmas * math.hypot(found.stderr, error) + 1e-7 * (1 + abs(value))
+    assert abs(found.value - value) <= slack, f"{name}: {found} is not {true}"

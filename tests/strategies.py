@@ -1,4 +1,4 @@
-"""Random networks with islands, parallel lines, empty buses, zero ratings and many ties."""
+"""Random networks with islands, parallel lines, empty buses, zero ratings, HVDC and many ties."""
 
 from hypothesis import strategies as st
 
@@ -7,7 +7,7 @@ import firmgrid as fg
 megawatts = st.one_of(
     st.sampled_from([0, 10, 20, 30, 50, 100]), st.integers(1, 120_000).map(lambda kw: kw / 1000)
 )
-reactances = st.sampled_from([0.1, 0.1, 0.1, 0.25, 0.037, 0.0004, 3.0])
+reactances = st.sampled_from([0.1, 0.1, 0.1, 0.25, 0.037, 0.0004, 3.0, -0.7131])
 
 
 @st.composite
@@ -27,13 +27,17 @@ def networks(draw, most_buses=8, most_parts=24, outage_rates=(None,)):
     branches = []
     for number in range(draw(st.integers(0, 2 * most_parts // 3)) if names[1:] else 0):
         start, end = draw(st.permutations(names))[:2]
+        rating = draw(st.one_of(megawatts, megawatts, st.none()))
+        is_link = rating is not None and draw(st.integers(0, 7)) == 7
         branches.append(
             fg.Branch(
                 f"l{number}",
                 from_bus=start,
                 to_bus=end,
-                rating_mw=draw(st.one_of(megawatts, megawatts, st.none())),
-                reactance_pu=draw(reactances),
+                rating_mw=rating,
+                reverse_rating_mw=draw(megawatts) if draw(st.integers(0, 7)) == 7 else None,
+                current="hvdc" if is_link else "ac",
+                reactance_pu=None if is_link else draw(reactances),
                 tap=draw(st.sampled_from([1, 1, 1.03])),
                 forced_outage_rate=draw(rates),
             )
@@ -73,6 +77,8 @@ def small_systems(draw):
         network = network.replace(profiles=profiles)
         if draw(st.booleans()):
             network = network.update("b0", profile="other")
+        for line in network.branches[:1]:
+            network = network.update(line.name, rating_mw=line.rating_mw or 40, profile="other")
         return network.update("g0", profile="sun") if network.generators else network
     return network
 
@@ -81,3 +87,71 @@ def shuffled(network, random):
     tables = ("buses", "generators", "branches", "load_levels")
     rows = {name: getattr(network, name) for name in tables}
     return network.replace(**{name: random.sample(row, len(row)) for name, row in rows.items()})
+
+
+@st.composite
+def modelled_systems(draw):
+    """Two or three buses, with a random choice of every model that all four methods honour."""
+
+    def chosen():
+        return draw(st.booleans())
+
+    def outage(rate):
+        return {"forced_outage_rate": rate, "mttr_h": draw(st.sampled_from([1.5, 7]))}
+
+    sizes = [draw(st.sampled_from([10, 20, 35])) for _ in range(4)]
+    network = fg.Network(
+        buses=[
+            fg.Bus("a", load_mw=draw(st.sampled_from([0, 15])), interruption_cost_per_kwh=2),
+            fg.Bus("b", load_mw=draw(st.sampled_from([30, 45])), interruption_cost_per_kwh=5),
+        ],
+        generators=[
+            fg.Generator(
+                f"g{n}", bus="ab"[n % 2], capacity_mw=mw, cost_per_mwh=9 - n, **outage(rate)
+            )
+            for n, (mw, rate) in enumerate(zip(sizes, (0.1, 0.2, 0.15), strict=False))
+        ]
+        + [fg.Generator("firm", bus="a", capacity_mw=sizes[3], cost_per_mwh=20)],
+        branches=[
+            fg.Branch(
+                f"l{n}", from_bus="a", to_bus="b", rating_mw=15, reactance_pu=x, **outage(0.1)
+            )
+            for n, x in enumerate((0.1, 0.2))
+        ],
+        profiles={
+            "load": [0.5, 0.9, 1, 0.6, 0.8, 0.4, 0.7, 1, 0.3, 0.6, 0.9, 0.5],
+            "sun": [0, 0, 0.5, 1, 0.5, 0, 0, 0.5, 0.5, 1, 1, 0],
+        },
+        weather_years=["dry", "wet"] if chosen() else [],
+    )
+    if chosen():
+        states = [(sizes[0], 0.7, None), (sizes[0] / 2, 0.2, 3), (0, 0.1, None)]
+        network = network.add(
+            *(
+                fg.GeneratorState("g0", available_mw=mw, probability=p, mean_duration_h=hours)
+                for mw, p, hours in states
+            )
+        )
+    if chosen():
+        members = draw(st.sampled_from(["g0,g2", "l0,l1", "g1,firm,l0"]))
+        network = network.add(fg.CommonMode("storm", members=members, **outage(0.05)))
+    if chosen():
+        network = network.add(
+            fg.Maintenance("g1", first_hour=5, duration_h=3),
+            fg.Maintenance("firm", first_hour=2, duration_h=1),
+        )
+    if chosen():
+        network = network.add(fg.LoadFactor(0.8, 0.4), fg.LoadFactor(1.2, 0.6))
+    if chosen():
+        network = network.update("g2", profile="sun")
+    if chosen():
+        network = network.add(
+            fg.LoadShaping("shift", buses="b", clip_level=0.85, recovered_share=1)
+        )
+    if chosen():
+        network = network.update(
+            "g1",
+            repair_std_h=4,
+            repair_distribution=draw(st.sampled_from(["weibull", "lognormal"])),
+        )
+    return network

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from references import DenseLp, max_flow_served, pyomo_served
+from references import DenseLp, flow_bounds, max_flow_served, pyomo_served
 from strategies import shuffled, states
 
 import firmgrid as fg
@@ -81,8 +81,8 @@ def test_reported_flows_balance_and_respect_ratings(flow, case):
     }
     for line in network.branches:
         carried = state.flows[line.name]
-        rating = np.inf if line.rating_mw is None else line.rating_mw
-        assert abs(carried) <= (0 if line.name in outages else rating) + 1e-6
+        least, most = (0, 0) if line.name in outages else flow_bounds(line)
+        assert least - 1e-6 <= carried <= most + 1e-6
         net[line.from_bus] -= carried
         net[line.to_bus] += carried
     assert net == approx(dict.fromkeys(net, 0), abs=1e-6)

@@ -220,7 +220,7 @@ class _Search:
         stderr = math.hypot(error * width / rise if rise > 0 else width, self._resolution_mw)
         if len(gaps) == 1:
             return Estimate(value, stderr, "MW")
-        half = stdtrit(len(gaps) - 1, (1 + CONFIDENCE) / 2) * stderr
+        half = float(stdtrit(len(gaps) - 1, (1 + CONFIDENCE) / 2)) * stderr
         return Estimate(
             value, stderr, "MW", lower=value - half, upper=value + half, confidence=CONFIDENCE
         )

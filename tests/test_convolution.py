@@ -1,0 +1,179 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from references import assert_agrees, chain_risk
+from strategies import modelled_systems
+
+import firmgrid as fg
+
+approx = pytest.approx
+
+
+def convolve(network, **options):
+    return fg.assess(network, method="convolution", **options)
+
+
+# Allan, Billinton and Abdel-Gawad (1986) give the days; docs/validation.md has every source.
+# The maintenance schedule is from memory and unverified.
+@pytest.mark.parametrize(
+    ("name", "extension", "expected"),
+    [
+        ("rts79", "", "lole_days 1.368863 lole 9.394175 eens 1176.298 lolf 2.0197"),
+        ("rts79", "derated", "lole_days 0.882577 lole 5.665974 eens 650.751"),
+        ("rts79", "uncertainty-2", "lole_days 1.451098 lole 10.019622 eens 1270.709"),
+        ("rts79", "uncertainty-5", "lole_days 1.911288 lole 13.552291 eens 1842.091"),
+        ("rts79", "maintenance", "lole_days 2.666587 lole 17.911573 eens 2092.636"),
+        ("rbts", "", "lole 1.091560 eens 9.861351 lolf 0.22830"),
+        ("rts96", "", "lole_days 0.037999 lole 0.138914 eens 24.260 lolf 0.05296"),
+    ],
+)
+def test_published_generation_adequacy(name, extension, expected):
+    indices = convolve(fg.load(name, extensions=extension)).indices
+    words = expected.split()
+    for index, printed in zip(words[::2], words[1::2], strict=True):
+        assert f"{indices[index].value:.{len(printed.partition('.')[2])}f}" == printed
+        assert indices[index].stderr == 0
+
+
+def test_published_values_at_peak_and_with_two_state_peakers(rts79, rbts):
+    assert convolve(rts79, peak=True).indices["lolf"].value == approx(19.5124, abs=5e-5)
+    assert convolve(rbts, peak=True).eens.value == approx(821.00005, abs=5e-6)
+    assert convolve(rts79, load_scale=1.1).indices["lole_days"].value == approx(6.680513, abs=5e-7)
+    for number, lole in enumerate((8.03124, 6.81170)):
+        rts79 = rts79.add(
+            fg.Generator(f"P{number}", bus="1", capacity_mw=25, mttf_h=550, mttr_h=75)
+        )
+        assert convolve(rts79).lole.value == approx(lole, abs=5e-6)
+
+
+def test_the_outage_table_of_two_units_is_the_textbooks():
+    units = [
+        fg.Generator(n, bus="a", capacity_mw=mw, mttf_h=90, mttr_h=10)
+        for n, mw in (("g", 20), ("h", 30))
+    ]
+    table = fg.assess(fg.Network(buses=[fg.Bus("a", load_mw=25)], generators=units)).tables[
+        "outage_table"
+    ]
+    assert table.available_mw.tolist() == [50, 30, 20, 0]
+    assert table.probability.tolist() == approx([0.81, 0.09, 0.09, 0.01])
+    assert table.cumulative_probability.tolist() == approx([1, 0.19, 0.1, 0.01])
+    assert (table.cumulative_frequency / 8760).tolist() == approx([0, 0.018, 0.01, 0.002])
+
+
+@settings(max_examples=50)
+@given(modelled_systems())
+def test_convolution_is_complete_enumeration_on_the_copper_plate(network):
+    options = {"flow": "copperplate", "well_being": True, "critical": True}
+    found, true = (fg.assess(network, method=m, **options) for m in ("convolution", "enumeration"))
+    pairs = [(found.indices, true.indices), (found.quality, true.quality)]
+    pairs += zip(found.bus_indices.values(), true.bus_indices.values(), strict=True)
+    for table in ("weather_years", "components"):
+        rows = [
+            sorted(r.breakdowns.get(table, ()), key=lambda row: next(iter(row.values())))
+            for r in (found, true)
+        ]
+        pairs += zip(*rows, strict=True)
+    for ours, theirs in pairs:
+        for name, value in theirs.items():
+            if isinstance(value, fg.Estimate):
+                assert_agrees(ours[name], value, sigmas=1, name=name)
+    likeliest = [r.tables["failure_states"].get("probability", []) for r in (found, true)]
+    assert list(likeliest[0]) == approx(list(likeliest[1]))
+
+
+def test_fractional_capacities_get_bounds_that_hold(rbts):
+    for number, unit in enumerate(rbts.generators):
+        rbts = rbts.update(unit.name, capacity_mw=unit.capacity_mw + math.sin(number + 1))
+    options = {"flow": "copperplate", "peak": True, "well_being": True}
+    found, true = convolve(rbts, **options), fg.assess(rbts, method="enumeration", **options)
+    for name in ("lolp", "eens", "eic", "p_health", "lohe"):
+        assert (
+            found.indices[name].lower - 1e-12
+            <= true.indices[name].value
+            <= found.indices[name].upper + 1e-12
+        )
+    assert 0 < found.eens.upper - found.eens.lower < 1e-3 * true.eens.value
+    assert "steps of" in found.notes[-1]
+
+
+def test_frequency_with_derating_and_a_common_mode_is_the_markov_chains():
+    network = fg.Network(
+        buses=[fg.Bus("a", load_mw=45)],
+        generators=[
+            fg.Generator("g", bus="a", capacity_mw=40, forced_outage_rate=0.1, mttr_h=20),
+            fg.Generator("h", bus="a", capacity_mw=30, mttf_h=100, mttr_h=10),
+        ],
+        generator_states=[
+            fg.GeneratorState("g", available_mw=40, probability=0.7),
+            fg.GeneratorState("g", available_mw=20, probability=0.2, mean_duration_h=5),
+            fg.GeneratorState("g", available_mw=0, probability=0.1),
+        ],
+        common_modes=[fg.CommonMode("both", members="g,h", mttf_h=400, mttr_h=8)],
+    )
+    moves = [
+        {(40, 20): 0.2 / 0.7 / 5, (20, 40): 1 / 5, (40, 0): 0.1 / 0.7 / 20, (0, 40): 1 / 20},
+        {(30, 0): 1 / 100, (0, 30): 1 / 10},
+        {(1, 0): 1 / 400, (0, 1): 1 / 8},
+    ]
+    rates = {
+        (state, (*state[:part], end, *state[part + 1 :])): rate
+        for state in itertools.product((40, 20, 0), (30, 0), (1, 0))
+        for part, own in enumerate(moves)
+        for (start, end), rate in own.items()
+        if state[part] == start
+    }
+    lolp, per_hour = chain_risk(rates, lambda state: (state[0] + state[1]) * state[2] < 45)
+    for result in (convolve(network), fg.assess(network, years=300)):
+        assert_agrees(result.lolp, lolp)
+        assert_agrees(result.indices["lolf"], 8760 * per_hour)
+        assert_agrees(result.indices["lold"], lolp / per_hour)
+
+
+def test_health_needs_reserve_for_the_largest_unit_that_is_available():
+    units = [
+        fg.Generator(f"g{mw}", bus="a", capacity_mw=mw, forced_outage_rate=0.1)
+        for mw in (50, 20, 15)
+    ]
+    result = convolve(
+        fg.Network(buses=[fg.Bus("a", load_mw=15)], generators=units), well_being=True
+    )
+    assert result.indices["p_health"].value == approx(0.9**3 + 3 * 0.9**2 * 0.1)
+    assert result.indices["p_margin"].value == approx(3 * 0.9 * 0.1**2)
+    assert result.indices["lohe"].value == approx(8760 * 0.028)
+
+
+def test_production_is_the_mean_merit_order_dispatch(rbts):
+    rbts = rbts.remove("G5", "G6", "G9", "G10").replace(profiles={"load": [0.3, 0.6, 1]})
+    order = sorted(rbts.generators, key=lambda unit: (unit.cost_per_mwh, unit.name))
+    energy = np.zeros(len(order))
+    for up in itertools.product([0, 1], repeat=len(order)):
+        chance = math.prod(
+            abs(on - unit.unavailability) for on, unit in zip(up, order, strict=True)
+        )
+        stack = np.cumsum([0, *(on * unit.capacity_mw for on, unit in zip(up, order, strict=True))])
+        energy += chance * sum(np.diff(np.minimum(stack, 185 * level)) for level in (0.3, 0.6, 1))
+    result = convolve(rbts, production=True)
+    assert result.tables["production"].unit.tolist() == [unit.name for unit in order]
+    assert result.tables["production"].energy.tolist() == approx(energy)
+    assert result.indices["operating_cost"].value == approx(
+        energy @ [u.cost_per_mwh for u in order]
+    )
+    assert any("congestion is not included" in note for note in result.notes)
+
+
+def test_a_component_that_does_not_matter_ranks_at_zero(rbts):
+    idle = fg.Generator("idle", bus="1", capacity_mw=0, forced_outage_rate=0.5)
+    ranking = convolve(rbts.add(idle), critical=True).tables["components"].set_index("component")
+    assert set(ranking.index[:2]) == {"G1", "G2"}
+    assert ranking.eens["idle"] == approx(0, abs=1e-12)
+
+
+def test_what_cannot_be_given_is_said(four_bus, rts79):
+    result = convolve(four_bus)
+    assert (result.flow, "lolf" in result.indices) == ("copperplate", False)
+    assert "load levels have no order" in result.notes[0]
+    with pytest.raises(fg.InputError, match="convolution cannot model dc flow"):
+        convolve(rts79, flow="dc")
