@@ -63,6 +63,8 @@ class Network:
     notes: Sequence[str] = ()
     """Caveats about the data, which every result repeats."""
     base_mva: float = 100.0
+    needs_outage_data: bool = False
+    """It came from a file with no outage data, so a blank means unknown, not "never fails"."""
 
     def __post_init__(self) -> None:
         rows = {table.name: tuple(getattr(self, table.name)) for table in TABLES}
@@ -79,6 +81,8 @@ class Network:
             for attribute in ("name", "description", "source")
             if not isinstance(getattr(self, attribute), str)
         ]
+        if not isinstance(self.needs_outage_data, bool):
+            problems.append(Problem("must be true or false", "network", column="needs_outage_data"))
         if cause := _BASE_MVA.fault(self.base_mva):
             problems.append(Problem(cause, "network", column="base_mva"))
         if problems := problems + find_problems(rows, profiles, self.weather_years):
@@ -113,6 +117,17 @@ class Network:
         """The capacity of the generators and wind farms."""
         conventional = sum((unit.capacity_mw for unit in self.generators), 0.0)
         return conventional + sum(farm.capacity_mw for farm in self.wind_farms)
+
+    def require_outage_data(self) -> None:
+        """Raise if indices would look perfect only because an import brought no outage data."""
+        unknown = not all(unit.has_outage_data for unit in self.generators)
+        failing = self.generator_states or any(unit.unavailability for unit in self.generators)
+        if self.needs_outage_data and unknown and not failing:
+            raise InputError(
+                f"{self.name} has no outage data for its generators, so its indices would mean "
+                "nothing: give an outage table with --outages FILE, or accept typical values with "
+                "--typical-outages (in Python, the arguments outages and typical_outages of load)"
+            )
 
     def replace(self, **changes: Any) -> "Network":
         """The network with whole tables or other attributes replaced."""

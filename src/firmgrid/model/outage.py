@@ -37,6 +37,11 @@ class Repairable(Record):
     ] = None
 
     @property
+    def has_outage_data(self) -> bool:
+        """Whether the data says how often it fails, if only to say never."""
+        return (self.forced_outage_rate, self.mttf_h, self.failure_rate_per_year) != (None,) * 3
+
+    @property
     def unavailability(self) -> float:
         """The long-run probability of being out of service."""
         if self.forced_outage_rate is not None:
