@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from firmgrid.errors import InputError
-from firmgrid.io.folder import save
+from firmgrid.io.saving import save
 from firmgrid.io.sources import built_in_networks, load
 
 pytestmark = pytest.mark.filterwarnings("error")

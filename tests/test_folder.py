@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from firmgrid.errors import InputError, InputWarning
 from firmgrid.io import limits
-from firmgrid.io.folder import save
 from firmgrid.io.output import write_files
+from firmgrid.io.saving import save
 from firmgrid.io.sources import load
 from firmgrid.model.columns import fields_of
 from firmgrid.model.components import Branch, Bus, Generator, LoadLevel

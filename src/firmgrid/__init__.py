@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from firmgrid.errors import InputError, InputWarning, Problem, SolverError
-    from firmgrid.io.folder import save
+    from firmgrid.io.saving import save
     from firmgrid.io.sources import built_in_networks, load
     from firmgrid.methods.assess import assess
     from firmgrid.methods.single_state import StateResult, master_lp, solve_state
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "errors": ("InputError", "InputWarning", "Problem", "SolverError"),
-    "io.folder": ("save",),
+    "io.saving": ("save",),
     "io.sources": ("built_in_networks", "load"),
     "methods.assess": ("assess",),
     "methods.single_state": ("StateResult", "master_lp", "solve_state"),

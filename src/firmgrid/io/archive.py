@@ -10,7 +10,7 @@ from pathlib import Path
 from firmgrid.errors import InputError, InputWarning, Problem
 from firmgrid.io import limits
 from firmgrid.io.assembly import TABLE_NAMES
-from firmgrid.io.folder import SETTINGS_FILE, read_folder, save
+from firmgrid.io.folder import SETTINGS_FILE, read_folder, write_folder
 from firmgrid.model.network import Network
 
 _MEMBERS = {SETTINGS_FILE, *(f"{name}.csv" for name in TABLE_NAMES)}
@@ -20,7 +20,7 @@ def pack(network: Network) -> bytes:
     """The zip of what `save` writes. It holds no dates, so equal networks give equal bytes."""
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(packed, "w") as archive:
-        save(network, folder)
+        write_folder(network, Path(folder), overwrite=False)
         for path in sorted(Path(folder).iterdir()):
             archive.writestr(zipfile.ZipInfo(path.name), path.read_bytes(), zipfile.ZIP_DEFLATED)
     return packed.getvalue()

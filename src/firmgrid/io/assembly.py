@@ -8,6 +8,7 @@ from typing import Any
 
 from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
+from firmgrid.io import limits
 from firmgrid.io.diagnostics import collecting
 from firmgrid.io.profiles import (
     TIME_HEADINGS,
@@ -111,6 +112,9 @@ class _Parts:
         sheet = Sheet(source(expected), expected)
         reading = read_records(sheet, table, _names(self.tables["buses"]))
         self.tables[table.name] += reading.records
+        if len(self.tables["buses"]) > limits.BUSES:
+            self.tables["buses"].clear()
+            raise InputError(sheet.problem(limits.exceeded(limits.BUSES, "buses")))
         self.problems += reading.problems
         origin = _Origin(sheet.grid.file, reading.row_numbers, reading.missing_columns)
         self.origins[table.name].append(origin)

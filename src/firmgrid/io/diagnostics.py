@@ -16,6 +16,18 @@ def collecting(problems: list[Problem]) -> Iterator[None]:
         problems.extend(error.problems)
 
 
+@contextmanager
+def damaged(file: str, expected: str) -> Iterator[None]:
+    """Blame the file for whatever another library's parser raises in the block."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = f"is damaged, or is not {expected} ({str(error)[:100] or type(error).__name__})"
+        raise InputError(Problem(cause, file)) from error
+
+
 def warn(doubt: Problem) -> None:
     """Say that something was read, but may not be what its author meant."""
     warnings.warn(str(doubt), InputWarning, stacklevel=2)

@@ -23,6 +23,17 @@ _DOS_END_OF_FILE = b"\x1a"
 
 def read_utf8(path: Path, largest: int = limits.FILE_BYTES) -> bytes:
     """A text file's content as valid UTF-8, with no byte-order mark."""
+    return _to_utf8(read_bytes(path, largest), str(path)).removesuffix(_DOS_END_OF_FILE)
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a power-flow case, whichever way they end."""
+    text = read_utf8(path, limits.CASE_BYTES).decode()
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def read_bytes(path: Path, largest: int) -> bytes:
+    """The content of an ordinary file of no more than the `largest` size."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -30,10 +41,9 @@ def read_utf8(path: Path, largest: int = limits.FILE_BYTES) -> bytes:
             raise InputError(Problem(f"is {kind}, not a file", str(path)))
         if status.st_size > largest:
             raise InputError(Problem(limits.exceeded(largest, "bytes"), str(path)))
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(Problem(f"cannot be read: {error.strerror}", str(path))) from error
-    return _to_utf8(data, str(path)).removesuffix(_DOS_END_OF_FILE)
 
 
 def _to_utf8(data: bytes, file: str) -> bytes:

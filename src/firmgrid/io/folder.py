@@ -65,13 +65,12 @@ def describe_extensions(folder: Path) -> dict[str, str]:
     return described
 
 
-def save(network: Network, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def write_folder(network: Network, folder: Path, *, overwrite: bool) -> None:
     """Write a network as a folder, from which `load` gives an equal network.
 
     A folder that holds network files is refused unless `overwrite` is set. Then they are all
     replaced or removed, and other files are left alone.
     """
-    folder = Path(folder)
     found = network_files(folder) if is_folder(folder) else {}
     existing = [path.name for paths in found.values() for path in paths]
     if existing and not overwrite:
@@ -95,7 +94,7 @@ def network_files(folder: Path) -> dict[str, list[Path]]:
     """The folder's network files by their proper names, in whatever case they are spelt."""
     proper = {key(name): name for name in _FILES}
     found: dict[str, list[Path]] = {}
-    for path in _entries(folder):
+    for path in entries_in(folder):
         if name := proper.get(key(path.name)):
             found.setdefault(name, []).append(path)
     return found
@@ -125,7 +124,7 @@ def _open_layer(
 def _extension_folders(folder: Path) -> dict[str, Path]:
     home = folder / EXTENSIONS_FOLDER
     return (
-        {path.name: path for path in _entries(home) if is_folder(path)} if is_folder(home) else {}
+        {path.name: path for path in entries_in(home) if is_folder(path)} if is_folder(home) else {}
     )
 
 
@@ -141,7 +140,8 @@ def _chosen_extensions(folder: Path, names: Iterable[str]) -> list[Path]:
     return [available[name] for name in chosen]
 
 
-def _entries(folder: Path) -> list[Path]:
+def entries_in(folder: Path) -> list[Path]:
+    """What a folder holds, but for hidden files."""
     try:
         # Editors and file systems leave lock and index files such as ._buses.csv.
         return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
@@ -158,7 +158,7 @@ def _warn_of_lookalikes(folder: Path, found: dict[str, list[Path]]) -> None:
         other: name for name, others in _OTHER_NAMES.items() for other in others
     }
     used = {path for paths in found.values() for path in paths}
-    for path in _entries(folder):
+    for path in entries_in(folder):
         stem, suffix = key(path.name.partition(".")[0]), path.suffix.lower()
         close = difflib.get_close_matches(stem, meanings, n=1, cutoff=0.85)
         if path in used or not close:

@@ -100,9 +100,19 @@ def is_ratio(column: Column) -> bool:
     return column.kind == "number" and column.unit in ("", "pu")
 
 
-def write_number(number: float) -> str:
+class Numeral(str):
+    """A cell that a workbook stores as a number."""
+
+
+def write_number(number: float) -> Numeral:
     """The shortest text that reads back as exactly this number."""
-    return repr(number).removesuffix(".0")
+    return Numeral(repr(number).removesuffix(".0"))
+
+
+def unambiguous(number: float) -> str:
+    """Text that reads as this number in every notation."""
+    text = write_number(number)
+    return text + "0" if _EITHER_WAY.fullmatch(text) else text
 
 
 def _unpadded(cell: str) -> str:

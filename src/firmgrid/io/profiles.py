@@ -138,7 +138,7 @@ def _read_hours(
     """The series, and the cells of each other column that starts with a date or a time."""
     places = list(columns.values())
     proofs = (decimal_marks(cells[at] for at in places) for _, cells in sheet.rows([]))
-    notation = Notation.shown_by(next(filter(None, proofs), set()), sheet.grid.point_presumed)
+    notation = sheet.grid.notation(next(filter(None, proofs), set()))
     labels: dict[int, list[str]] = {
         at: []
         for at, cell in enumerate(first_row)

@@ -9,7 +9,6 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.io.diagnostics import warn
 from firmgrid.io.names import Heading, is_total, key, read_name, respell, write_name
 from firmgrid.io.numbers import (
-    Notation,
     decimal_marks,
     is_number,
     is_ratio,
@@ -58,7 +57,7 @@ def read_records(sheet: Sheet, table: Table, buses: Collection[str]) -> Reading:
     numeric = [at for name, at in layout.declared.items() if fields[name].column.kind != "text"]
     numeric += layout.bus_loads.values()
     marks = decimal_marks(cells[at] for _, cells in rows for at in numeric)
-    notation = Notation.shown_by(marks, sheet.grid.point_presumed)
+    notation = sheet.grid.notation(marks)
 
     def value(cell: str, column: Column, row: int, name: str) -> object:
         if not (cell := cell.strip()):
@@ -148,6 +147,7 @@ def _lay_out(sheet: Sheet, table: Table, rows: list[Row], buses: Collection[str]
             extra.append((heading.name, at))
     if not declared:
         needed = ", ".join(field.name for field in fields_of(table.record) if _is_needed(field))
+        needed = needed or "that it fills"
         raise InputError(sheet.problem(f"has no header: a row must name the columns {needed}"))
     for columns in (declared, bus_loads, extra):
         sheet.refuse_duplicates(name for name, _ in columns)

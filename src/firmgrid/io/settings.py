@@ -15,7 +15,7 @@ from firmgrid.model.naming import unknown
 from firmgrid.model.network import Network
 
 FORMAT = 1
-KEYS = ("name", "description", "source", "notes", "base_mva")
+KEYS = ("name", "description", "source", "notes", "base_mva", "needs_outage_data")
 EXTENSION_KEYS = ("description", "notes")
 
 
@@ -64,8 +64,8 @@ def checked_settings(
 
 def settings_of(network: Network) -> dict[str, Any]:
     """What a network's settings hold."""
-    values = {key: getattr(network, key) for key in KEYS if key != "notes" or network.notes}
-    return {"format": FORMAT} | values
+    values = {key: getattr(network, key) for key in KEYS}
+    return {"format": FORMAT} | {key: one for key, one in values.items() if one not in ((), False)}
 
 
 def write_settings(network: Network) -> str:

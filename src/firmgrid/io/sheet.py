@@ -8,7 +8,7 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
 from firmgrid.io.diagnostics import shown, warn
 from firmgrid.io.names import Heading, key
-from firmgrid.io.numbers import is_number
+from firmgrid.io.numbers import Notation, is_number
 
 HEADER_WITHIN_ROWS = 50
 
@@ -28,6 +28,12 @@ class Grid:
     """At least the number of rows."""
     point_presumed: bool = True
     """Whether 1.234 is a decimal when no other cell says."""
+    typed: bool = False
+    """Whether numbers were stored as such, so that they say nothing of those typed as text."""
+
+    def notation(self, marks: set[str]) -> Notation:
+        """How to read numbers, given the decimal marks that the cells prove."""
+        return Notation() if self.typed else Notation.shown_by(marks, self.point_presumed)
 
 
 def filled_rows(rows: Iterable[list[str]]) -> Iterator[Row]:
@@ -78,7 +84,7 @@ class Sheet:
         for number, cells in filled_rows(self.grid.rows()):
             if number <= self.header_row:
                 continue
-            if len(cells) < width:
+            if len(cells) < width and not self.grid.typed:  # a worksheet ends a row where it likes
                 first_short = first_short or number
             if len(cells) != width or nameless:
                 cells = cells + [""] * (width - len(cells))

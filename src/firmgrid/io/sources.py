@@ -1,4 +1,4 @@
-"""Finding the network that a path or a name stands for."""
+"""Finding the network that a path, a name or another tool's object stands for."""
 
 import os
 from collections.abc import Iterable
@@ -12,28 +12,70 @@ from firmgrid.io.folder import (
     network_files,
     read_folder,
 )
+from firmgrid.io.formats.detection import read_foreign
+from firmgrid.io.outage_table import notes_on_gaps, with_outage_table, with_typical_outages
+from firmgrid.io.remarks import Imported, Remarks, caveats
 from firmgrid.model.naming import split_names
 from firmgrid.model.network import Network
 
 
-def load(source: str | os.PathLike[str], *, extensions: str | Iterable[str] = ()) -> Network:
-    """The network in a folder or, failing that, the built-in network of this name.
+def load(
+    source: object,
+    *,
+    extensions: str | Iterable[str] = (),
+    outages: str | os.PathLike[str] | None = None,
+    typical_outages: bool = False,
+) -> Network:
+    """The network in a folder, a file or an object, or else the built-in one of this name.
 
-    `extensions` names folders in its `extensions/`, whose tables are added to its own.
+    Args:
+        source: a network folder, a built-in name, an Excel workbook, a MATPOWER, PSS/E RAW or PRAS
+            file, the RTS-GMLC tables, or a pandapower or PyPSA network, saved or not.
+        extensions: folders in the network's `extensions/`, whose tables are added to its own.
+        outages: a table of outage data by name, type, size or voltage.
+        typical_outages: give typical values to the parts that still have no outage data.
 
     >>> load("rts79", extensions=["peakers"])
     <Network 'rts79+peakers': 24 buses, 34 generators, 38 branches>
     """
-    names = split_names(extensions) if isinstance(extensions, str) else extensions
-    return read_folder(_folder_of(source), names)
+    return import_network(
+        source, extensions=extensions, outages=outages, typical_outages=typical_outages
+    ).network
+
+
+def import_network(
+    source: object,
+    *,
+    extensions: str | Iterable[str] = (),
+    outages: str | os.PathLike[str] | None = None,
+    typical_outages: bool = False,
+) -> Imported:
+    """As `load`, but with the list of all that was dropped or assumed."""
+    names = split_names(extensions) if isinstance(extensions, str) else list(extensions)
+    imported = read_foreign(source)
+    if imported is None:
+        imported = Imported(read_folder(_folder_of(source), names))
+    elif names:
+        raise InputError("only a network folder or a built-in network has extensions")
+    network, remarks = imported.network, Remarks()
+    if outages is not None:
+        network = with_outage_table(network, Path(outages))
+    if typical_outages:
+        network = with_typical_outages(network, remarks)
+    notes = notes_on_gaps(network) if network.needs_outage_data else network.notes
+    if (notes := (*caveats(remarks.gathered()), *notes)) != network.notes:
+        network = network.replace(notes=notes)
+    return Imported(network, imported.remarks + remarks.gathered())
 
 
 def extensions_of(source: str | os.PathLike[str]) -> dict[str, str]:
     """The description of each extension that `load` can switch on, by name."""
-    return describe_extensions(_folder_of(source))
+    return {} if os.path.isfile(source) else describe_extensions(_folder_of(source))  # noqa: PTH113
 
 
-def _folder_of(source: str | os.PathLike[str]) -> Path:
+def _folder_of(source: object) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a {type(source).__name__} is no path, pandapower or PyPSA network")
     name, path = os.fspath(source), Path(source)
     if name and _holds_network(path):
         return path
@@ -41,11 +83,14 @@ def _folder_of(source: str | os.PathLike[str]) -> Path:
     if name.lower() in built_in:
         return built_in_folder(name.lower())
     if not os.path.lexists(name):
-        cause = "no such folder or built-in network"
+        cause = "no such file, folder or built-in network"
     elif is_folder(path):
         cause = "is not a network folder, which holds buses.csv and generators.csv"
     else:
-        cause = "is a file, but a network is the folder that holds buses.csv and generators.csv"
+        cause = (
+            "is no .m, .mat, .raw, .json, .nc, .pras or .xlsx file, nor the folder that holds "
+            "buses.csv and generators.csv"
+        )
     raise InputError(Problem(f"{cause}; the built-in networks are {', '.join(built_in)}", name))
 
 

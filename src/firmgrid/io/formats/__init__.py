@@ -1,0 +1,1 @@
+"""Other tools' formats: one reader for each, and what they share."""

@@ -1,0 +1,98 @@
+"""The tables of a pandapower network. Its own loaders import what a file names, so none is used."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from firmgrid.errors import InputError, Problem
+from firmgrid.io import limits
+from firmgrid.io.encoding import read_utf8
+from firmgrid.io.formats.entries import Entry, entries_of, entries_of_frame
+from firmgrid.io.sheet import Grid, filled_rows
+
+_SETTINGS = ("name", "sn_mva")
+
+
+@dataclass(frozen=True)
+class Net:
+    """Each table's rows, whose index is the column "", and the network's own attributes."""
+
+    tables: Mapping[str, list[Entry]]
+    settings: Entry
+    name: str
+
+    def __getitem__(self, table: str) -> list[Entry]:
+        return self.tables.get(table, [])
+
+
+def _is_input(table: object) -> bool:
+    return not str(table).startswith(("res_", "_"))
+
+
+def from_object(net: Mapping[str, Any]) -> Net:
+    file = "the pandapower network"
+    tables = {
+        name: entries_of_frame(table, f"{file}, {name}")
+        for name, table in net.items()
+        if _is_input(name) and hasattr(table, "itertuples")
+    }
+    return Net(tables, Entry({name: net.get(name) for name in _SETTINGS}, file), "pandapower")
+
+
+def from_json(path: Path) -> Net:
+    file = str(path)
+    net = _content(_parsed(read_utf8(path, limits.CASE_BYTES).decode(), file), file)
+    if not isinstance(net, dict) or not _is_frame(net.get("bus")):
+        raise InputError(Problem("is no network written by pandapower.to_json, 2.0 or later", file))
+    tables = {
+        name: _entries(_content(table, file), f"{file}, {name}")
+        for name, table in net.items()
+        if _is_input(name) and _is_frame(table)
+    }
+    # NumPy's scalars are wrapped like tables.
+    own = {name: net.get(name) for name in _SETTINGS}
+    plain = {
+        name: one.get("_object") if isinstance(one, dict) else one for name, one in own.items()
+    }
+    return Net(tables, Entry(plain, file), path.stem)
+
+
+def from_sheets(path: Path, sheets: Mapping[str, Grid]) -> Net:
+    tables = {
+        name: entries_of(grid, ())
+        for name, grid in sheets.items()
+        if _is_input(name) and any(filled_rows(grid.rows()))
+    }
+    return Net(tables, (tables.get("parameters") or [Entry({}, str(path))])[0], path.stem)
+
+
+def _parsed(text: str, file: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(Problem(f"is not valid JSON: {error}", file)) from error
+
+
+def _content(wrapped: Any, file: str) -> Any:
+    content = wrapped.get("_object", wrapped) if isinstance(wrapped, dict) else wrapped
+    return _parsed(content, file) if isinstance(content, str) else content
+
+
+def _is_frame(value: object) -> bool:
+    return isinstance(value, dict) and value.get("_class") in ("DataFrame", "GeoDataFrame")
+
+
+def _entries(frame: Any, file: str) -> list[Entry]:
+    try:
+        if "features" in frame:  # coordinates
+            return []
+        columns = ["", *map(str, frame["columns"])]
+        rows = zip(frame["index"], frame["data"], strict=True)
+        return [
+            Entry(dict(zip(columns, [index, *cells], strict=True)), file, number)
+            for number, (index, cells) in enumerate(rows, 1)
+        ]
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(Problem("is damaged: its rows do not fit its columns", file)) from error

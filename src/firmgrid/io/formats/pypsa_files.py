@@ -1,0 +1,180 @@
+"""The tables and series of a PyPSA network, from the object or from what it exports."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from firmgrid.arrays import Floats
+from firmgrid.errors import InputError, Problem
+from firmgrid.io.delimited import read_csv
+from firmgrid.io.diagnostics import damaged
+from firmgrid.io.folder import SETTINGS_FILE, entries_in
+from firmgrid.io.formats.entries import Entry, column_of, entries_of, entries_of_frame
+from firmgrid.io.formats.hdf5 import plain, read_hdf5
+from firmgrid.io.sheet import Grid
+from firmgrid.model.naming import unknown
+
+COMPONENTS = (
+    *("buses", "loads", "generators", "storage_units", "stores", "lines", "transformers", "links"),
+    *("line_types", "transformer_types", "shunt_impedances", "global_constraints", "processes"),
+)
+_VARYING = (
+    *("p_set", "p_max_pu", "p_min_pu", "s_max_pu", "inflow", "marginal_cost", "efficiency"),
+    *("efficiency_store", "efficiency_dispatch", "standing_loss", "e_max_pu", "e_min_pu"),
+)
+_COLUMNS = (
+    *("name", "bus", "bus0", "bus1", "carrier", "type", "active", "sign", "control", "v_nom"),
+    *(f"{size}_nom{suffix}" for size in "pse" for suffix in ("", "_opt", "_extendable")),
+    *("x", "r", "length", "num_parallel", "tap_ratio", "tap_position", "phase_shift", "max_hours"),
+    *("state_of_charge_initial", "cyclic_state_of_charge", "e_initial", "e_cyclic", *_VARYING),
+)
+_SHEET_TITLE = 31  # Excel cuts off the rest
+_UNIT_HOURS = {"days": 24, "hours": 1, "minutes": 1 / 60, "seconds": 1 / 3600}
+_SEVERAL = "has investment periods or scenarios: export one of them"
+
+
+@dataclass
+class Model:
+    """Each component's rows, with their `name`. A column at its default may be absent."""
+
+    file: str
+    name: str
+    tables: dict[str, list[Entry]] = field(default_factory=dict)
+    series: dict[tuple[str, str], dict[str, Floats]] = field(default_factory=dict)
+    """By component and attribute, and then by name."""
+    weights: Floats = field(default_factory=lambda: np.ones(1))
+    """The hours that each snapshot stands for."""
+    step_h: float | None = None
+    """The usual time from one snapshot to the next, if they are times."""
+
+    def __getitem__(self, component: str) -> list[Entry]:
+        return self.tables.get(component, [])
+
+
+def is_export(folder: Path) -> bool:
+    """Whether a folder is PyPSA's. It has a buses.csv, like ours."""
+    ours = os.path.lexists(folder / SETTINGS_FILE)
+    marked = any(os.path.lexists(folder / name) for name in ("network.csv", "snapshots.csv"))
+    return marked and not ours and os.path.lexists(folder / "buses.csv")
+
+
+def from_object(network: Any) -> Model:
+    model = Model("the PyPSA network", network.name or "pypsa")
+    if network.snapshots.nlevels > 1 or network.buses.index.nlevels > 1:
+        raise InputError(Problem(_SEVERAL, model.file))
+    for component in filter(partial(hasattr, network), COMPONENTS):
+        table = getattr(network, component)
+        model.tables[component] = entries_of_frame(
+            table.assign(name=table.index), f"{model.file}, {component}"
+        )
+        for attribute, frame in getattr(network, f"{component}_t", {}).items():
+            if attribute in _VARYING:
+                columns = {str(name): frame[name].to_numpy(float) for name in frame}
+                model.series[component, attribute] = columns
+    model.weights = network.snapshot_weightings["generators"].to_numpy(float)
+    model.step_h = _step(list(map(str, network.snapshots)))
+    return model
+
+
+def from_csv(folder: Path) -> Model:
+    files = {path.stem: path for path in entries_in(folder) if path.suffix == ".csv"}
+    grids = {stem: partial(read_csv, path, _COLUMNS) for stem, path in files.items()}
+    return _from_grids(Model(str(folder), folder.resolve().name), grids)
+
+
+def from_sheets(path: Path, sheets: Mapping[str, Grid]) -> Model:
+    grids = {title: partial(sheets.__getitem__, title) for title in sheets}
+    return _from_grids(Model(str(path), path.stem), grids)
+
+
+def _from_grids(model: Model, grids: Mapping[str, Callable[[], Grid]]) -> Model:
+    if "scenarios" in grids:
+        raise InputError(Problem(_SEVERAL, model.file))
+    if "snapshots" in grids:
+        _set_snapshots(model, entries_of(grids["snapshots"](), ("snapshot", "generators")))
+    for component in (name for name in COMPONENTS if name in grids):
+        rows = model.tables[component] = entries_of(grids[component](), _COLUMNS)
+        for row in rows:
+            row.cells = {"name": row.cells.get(""), **row.cells}
+        names = {row.name("name") for row in rows}
+        for attribute in _VARYING:
+            title = f"{component}-{attribute}"
+            if grid := grids.get(title) or grids.get(title[:_SHEET_TITLE]):
+                model.series[component, attribute] = _series(grid(), names)
+    return model
+
+
+def _series(grid: Grid, names: set[str]) -> dict[str, Floats]:
+    """The columns after the first, which labels the snapshots."""
+    rows = entries_of(grid, names)
+    columns = [name for at, name in enumerate(rows[0].cells) if at or name in names] if rows else []
+    if not columns:
+        raise InputError(Problem("holds no series", grid.file))
+    for stranger in (name for name in columns if name not in names):
+        raise InputError(Problem(unknown("name", stranger, names), grid.file))
+    return {name: column_of(rows, name) for name in columns}
+
+
+def _set_snapshots(model: Model, rows: list[Entry]) -> None:
+    if rows and "period" in rows[0].cells:
+        raise InputError(Problem(_SEVERAL, model.file))
+    model.weights = np.array(
+        [row.number("generators", row.number("weightings", 1)) for row in rows]
+    )
+    model.step_h = _step([row.text("snapshot") or row.text("name") for row in rows])
+
+
+def _step(labels: list[str]) -> float | None:
+    try:
+        times = [datetime.fromisoformat(label).replace(tzinfo=None) for label in labels]
+    except ValueError:
+        return None
+    return _usual(np.array([(time - times[0]).total_seconds() / 3600 for time in times]))
+
+
+def _usual(hours: Floats) -> float | None:
+    """The step of evenly spaced times. Clock changes are let pass, but not a choice of hours."""
+    steps = np.diff(hours).round(9)
+    if not len(steps) or np.mean(steps == (usual := float(np.median(steps)))) < 0.99:
+        return None
+    return usual
+
+
+def from_netcdf(path: Path) -> Model:
+    content = read_hdf5(path, "a netCDF-4 file")
+    model, arrays = Model(str(path), path.stem), content.arrays
+    if "buses_i" not in arrays:
+        raise InputError(Problem("is no PyPSA network: it has no buses", model.file))
+    if "snapshots_period" in arrays or "scenario" in arrays:
+        raise InputError(Problem(_SEVERAL, model.file))
+    with damaged(model.file, "a PyPSA network"):
+        for component in (name for name in COMPONENTS if f"{name}_i" in arrays):
+            columns = {
+                "name" if name == f"{component}_i" else name.removeprefix(f"{component}_"): array
+                for name, array in arrays.items()
+                if name.startswith(f"{component}_") and not name.startswith(f"{component}_t_")
+                if array.shape == arrays[f"{component}_i"].shape
+            }
+            model.tables[component] = [
+                Entry(dict(zip(columns, map(plain, row), strict=True)), f"{path}, {component}", at)
+                for at, row in enumerate(zip(*columns.values(), strict=True), 1)
+            ]
+            for attribute in _VARYING:
+                if (name := f"{component}_t_{attribute}") in arrays:
+                    names = [str(plain(one)) for one in arrays[f"{name}_i"]]
+                    values = arrays[name].astype(float).T
+                    model.series[component, attribute] = dict(zip(names, values, strict=True))
+        weights = arrays.get("snapshots_generators", arrays.get("snapshots_weightings"))
+        model.weights = (
+            np.ones(len(arrays["snapshots"])) if weights is None else weights.astype(float).ravel()
+        )
+        for name in ("snapshots", "snapshots_snapshot"):
+            if size := _UNIT_HOURS.get(content.units.get(name, "").partition(" ")[0]):
+                model.step_h = _usual(arrays[name] * float(size))
+    return model

@@ -1,0 +1,64 @@
+"""What an import or an export dropped or assumed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from firmgrid.model.network import Network
+
+_NAMES_SHOWN = 5
+
+Kind = Literal["dropped", "assumed"]
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few names, and how many more there are."""
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
+
+
+@dataclass(frozen=True)
+class Remark:
+    """One thing that was dropped or assumed, and the parts concerned."""
+
+    kind: Kind
+    what: str
+    names: tuple[str, ...] = ()
+    caveat: bool = False
+    """Whether it can change the indices, so that every result should repeat it."""
+
+    def __str__(self) -> str:
+        names = f" ({listed(self.names)})" if self.names else ""
+        return f"{self.kind.capitalize()}: {self.what}{names}."
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A network, with all that was dropped or assumed to make it."""
+
+    network: Network
+    remarks: tuple[Remark, ...] = ()
+
+
+class Remarks:
+    """Gathers remarks, one for all the parts of which the same is said."""
+
+    def __init__(self) -> None:
+        self._names: dict[tuple[Kind, str, bool], dict[str, None]] = {}
+
+    def dropped(self, what: str, *names: str, caveat: bool = False) -> None:
+        self._names.setdefault(("dropped", what, caveat), {}).update(dict.fromkeys(names))
+
+    def assumed(self, what: str, *names: str, caveat: bool = False) -> None:
+        self._names.setdefault(("assumed", what, caveat), {}).update(dict.fromkeys(names))
+
+    def gathered(self) -> tuple[Remark, ...]:
+        return tuple(
+            Remark(kind, what, tuple(names), caveat)
+            for (kind, what, caveat), names in sorted(self._names.items(), key=lambda x: x[0][0])
+        )
+
+
+def caveats(remarks: Iterable[Remark]) -> list[str]:
+    """The notes that these remarks add to a network."""
+    return [str(remark) for remark in remarks if remark.caveat]

@@ -1,0 +1,174 @@
+"""A network as one Excel workbook, with a sheet for each table."""
+
+import difflib
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from firmgrid.errors import InputError, Problem
+from firmgrid.io import limits
+from firmgrid.io.assembly import TABLE_NAMES, GridSource, assemble, disassemble
+from firmgrid.io.diagnostics import damaged, shown, warn
+from firmgrid.io.encoding import read_bytes
+from firmgrid.io.extras import need
+from firmgrid.io.names import key
+from firmgrid.io.numbers import Numeral, unambiguous, write_number
+from firmgrid.io.settings import KEYS, checked_settings, settings_of
+from firmgrid.io.sheet import Grid, Sheet, filled_rows
+from firmgrid.model.network import Network
+from firmgrid.model.tables import TABLES
+
+SETTINGS_SHEET = "network"
+_SETTINGS_HEADER = ("key", "value")
+_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
+# XML cannot hold these, but for the carriage return, which it turns into a line feed.
+_UNWRITABLE = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+
+
+def read_sheets(path: Path) -> dict[str, Grid]:
+    """The cells of each worksheet, by title. A formula gives the value that was last saved."""
+    openpyxl, data = need("openpyxl", "excel", str(path)), read_bytes(path, limits.FILE_BYTES)
+    with damaged(str(path), "an Excel workbook without a password"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and drawings that openpyxl does not keep
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
+                cause = limits.exceeded(limits.UNPACKED_BYTES, "bytes when unpacked")
+                raise InputError(Problem(cause, str(path)))
+            parts = [name for name in archive.namelist() if "worksheets/" in name]
+            has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts)
+        opened = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
+        with closing(opened(io.BytesIO(data), data_only=True)) as book:
+            grids = {sheet.title: _grid(sheet, path) for sheet in book.worksheets}
+            if has_formulas:
+                with closing(opened(io.BytesIO(data))) as formulas:
+                    for sheet in book.worksheets:
+                        _refuse_uncalculated(sheet, formulas[sheet.title], grids[sheet.title].file)
+    return grids
+
+
+def read_workbook(path: Path, sheets: Mapping[str, Grid]) -> Network:
+    """The network in a workbook's sheets."""
+    proper = {key(name): name for name in (*TABLE_NAMES, SETTINGS_SHEET)}
+    problems: list[Problem] = []
+    found: dict[str, Grid] = {}
+    for title, grid in sheets.items():
+        if name := proper.get(key(title).removesuffix(".csv")):
+            if found.setdefault(name, grid) is not grid:
+                problems.append(Problem(f"is a second sheet of {name}: keep one", grid.file))
+        elif any(filled_rows(grid.rows())):
+            close = difflib.get_close_matches(key(title), proper, n=1, cutoff=0.7)
+            hint = f" (did you mean {proper[close[0]]!r}?)" if close else ""
+            warn(Problem(f"is no known table, so it is not read{hint}", grid.file))
+    settings: dict[str, Any] = {"name": path.stem}
+    if own := found.pop(SETTINGS_SHEET, None):
+        settings |= checked_settings(_settings_in(own), own.file, problems)
+    if missing := [table.name for table in TABLES if table.required and table.name not in found]:
+        cause = f"has no sheet called {' or '.join(missing)}; it has {', '.join(sheets)}"
+        raise InputError(Problem(cause, str(path)))
+    sources: dict[str, GridSource] = {name: partial(_given, grid) for name, grid in found.items()}
+    return assemble([sources], settings, own.file if own else str(path), problems)
+
+
+def write_workbook(network: Network, file: str) -> bytes:
+    """The bytes of a workbook that `read_workbook` turns into an equal network."""
+    openpyxl = need("openpyxl", "excel", file)
+    tables = {SETTINGS_SHEET: _settings_rows(network)} | disassemble(network)
+    checked = {name: _checked(rows, f"{file}, sheet {name}") for name, rows in tables.items()}
+    book = openpyxl.Workbook(write_only=True)
+    for name, rows in checked.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for row in rows:
+            cells = [openpyxl.cell.WriteOnlyCell(sheet, text or None) for text in row]
+            for cell, text in zip(cells, row, strict=True):
+                # Typed here, so that no text becomes a formula and no number loses its last digit.
+                cell.data_type = "n" if isinstance(text, Numeral) or not text else "s"
+            sheet.append(cells)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def _given(grid: Grid, expected: Collection[str]) -> Grid:
+    return grid
+
+
+def _grid(sheet: Any, path: Path) -> Grid:
+    file, cells = f"{path}, sheet {sheet.title}", 0
+    rows: list[list[str]] = []
+    sheet.reset_dimensions()  # other programs often state them wrongly
+    for row in sheet.iter_rows(values_only=True):
+        cells += len(row)
+        if cells > limits.SHEET_CELLS or len(rows) == limits.ROWS:
+            past = (
+                (limits.ROWS, "rows")
+                if len(rows) == limits.ROWS
+                else (limits.SHEET_CELLS, "cells in a sheet")
+            )
+            raise InputError(Problem(limits.exceeded(*past), file))
+        rows.append([_text(value) for value in row])
+    return Grid(file, lambda: rows, len(rows), typed=True)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return unambiguous(value)
+    return "" if value is None else str(value)
+
+
+def _refuse_uncalculated(values: Any, formulas: Any, file: str) -> None:
+    """A formula with no saved value must not pass for a blank."""
+    formulas.reset_dimensions()
+    for saved, written in zip(values.rows, formulas.rows, strict=True):
+        for value, formula in zip(saved, written, strict=True):
+            if formula.data_type == "f" and value.value is None and value.data_type == "n":
+                cause = "holds a formula but not its value: open the workbook and save it again"
+                raise InputError(Problem(cause, file, formula.row, formula.column_letter))
+
+
+def _settings_in(grid: Grid) -> dict[str, Any]:
+    proper = {key(name): name for name in ("format", *KEYS)}
+    settings: dict[str, Any] = {}
+    sheet = Sheet(grid, _SETTINGS_HEADER)
+    headings = [key(heading.name) for heading in sheet.headings]
+    if not set(_SETTINGS_HEADER) <= set(headings):
+        raise InputError(sheet.problem("has no header: a row must name the columns key, value"))
+    for _, cells in sheet.rows([]):
+        label, value = (cells[headings.index(heading)] for heading in _SETTINGS_HEADER)
+        name = proper.get(key(label), label)
+        if name == "notes":
+            settings.setdefault(name, []).append(value)
+        else:
+            settings[name] = value
+    for name, kind in (("format", int), ("base_mva", float)):
+        with suppress(KeyError, ValueError):  # text that is no number is reported with the rest
+            settings[name] = kind(settings[name])
+    if isinstance(flag := settings.get("needs_outage_data"), str):
+        settings["needs_outage_data"] = {"true": True, "false": False}.get(flag.lower(), flag)
+    return settings
+
+
+def _settings_rows(network: Network) -> Iterator[list[str]]:
+    yield list(_SETTINGS_HEADER)
+    for name, value in settings_of(network).items():
+        for one in value if name == "notes" else [value]:
+            yield [name, str(one) if isinstance(one, str | bool) else write_number(one)]
+
+
+def _checked(rows: Iterable[Sequence[str]], file: str) -> list[Sequence[str]]:
+    kept = list(rows)
+    if len(kept) > _EXCEL_ROWS or len(kept[0]) > _EXCEL_COLUMNS:
+        raise InputError(Problem("is larger than a worksheet: save it as a folder", file))
+    if len(kept) * len(kept[0]) > limits.SHEET_CELLS:
+        raise InputError(Problem(limits.exceeded(limits.SHEET_CELLS, "cells in a sheet"), file))
+    for number, row in enumerate(kept, 1):
+        for cell in row:
+            if len(cell) > _EXCEL_CHARACTERS or _UNWRITABLE.search(cell):
+                raise InputError(Problem(f"{shown(cell)} cannot be held in a cell", file, number))
+    return kept
