@@ -3,6 +3,7 @@
 import click
 
 from firmgrid.cli.assess import assess
+from firmgrid.cli.importing import import_
 from firmgrid.cli.inspect import check, networks, state
 from firmgrid.cli.resources import availability, credit
 from firmgrid.cli.terminal import FriendlyGroup
@@ -13,9 +14,10 @@ from firmgrid.cli.terminal import FriendlyGroup
 def main() -> None:
     """How often a power grid fails to serve its load, where and why.
 
-    NETWORK is a folder of CSV tables or a built-in name. Try: firmgrid assess rts79
+    NETWORK is a folder of CSV tables, a built-in name, or any file that `import` reads.
+    Try: firmgrid assess rts79
     """
 
 
-for command in (assess, availability, credit, state, check, networks):
+for command in (assess, availability, credit, state, check, networks, import_):
     main.add_command(command)

@@ -23,20 +23,53 @@ class Count(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         raise click.BadParameter(f"{value!r} is not a whole number", ctx, param)
 
 
-def network(command: Callable[..., None]) -> Callable[..., None]:
-    """NETWORK and the options that say how to read it. The command gets the loaded `network`."""
-
-    @click.argument("network")
-    @click.option(
+_READING_OPTIONS = (
+    click.option(
         "--with",
         "extensions",
         multiple=True,
         metavar="NAME,NAME",
+        callback=lambda _, __, given: ",".join(given),
         help="Switch on these extensions of the network.",
-    )
+    ),
+    click.option(
+        "--outages",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="A table of outage data by name, type, size or voltage.",
+    ),
+    click.option(
+        "--typical-outages",
+        is_flag=True,
+        help="Assume typical values where outage data is lacking.",
+    ),
+)
+# The commands that have something to say about a network in which nothing fails.
+_DETERMINISTIC = ("state", "check")
+
+
+def reading(command: Callable[..., None]) -> Callable[..., None]:
+    """The options that say how to read a network, named as `load` takes them."""
+    for option in reversed(_READING_OPTIONS):
+        command = option(command)
+    return command
+
+
+def network(command: Callable[..., None]) -> Callable[..., None]:
+    """NETWORK and the options that say how to read it. The command gets the loaded `network`."""
+
+    @click.argument("network")
+    @reading
     @wraps(command)
-    def loading(network: str, extensions: tuple[str, ...], **others: Any) -> None:
-        command(network=fg.load(network, extensions=",".join(extensions)), **others)
+    def loading(
+        network: str, extensions: str, outages: Path | None, typical_outages: bool, **others: Any
+    ) -> None:
+        loaded = fg.load(
+            network, extensions=extensions, outages=outages, typical_outages=typical_outages
+        )
+        if command.__name__ not in _DETERMINISTIC:
+            loaded.require_outage_data()
+        command(network=loaded, **others)
 
     return loading
 

@@ -1,0 +1,60 @@
+"""`firmgrid import`."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from firmgrid.cli import flags
+from firmgrid.cli.terminal import print_json, say
+from firmgrid.errors import InputError, Problem
+
+
+@click.command("import")
+@click.argument("source")
+@click.argument("destination", metavar="DIR", type=click.Path(path_type=Path))
+@flags.reading
+@click.option("--overwrite", is_flag=True, help="Replace a network that is already in DIR.")
+@flags.as_json
+def import_(source: str, destination: Path, overwrite: bool, as_json: bool, **reading: Any) -> None:
+    """Turn another tool's file into a network folder.
+
+    SOURCE is a MATPOWER, PSS/E RAW, pandapower, PyPSA, PRAS or Excel file, the RTS-GMLC tables, or
+    any NETWORK. If DIR ends in .xlsx or .pras, such a file is written instead of a folder.
+    All that was dropped or assumed is listed; --json names every part concerned.
+    """
+    from firmgrid.io.saving import export
+    from firmgrid.io.sources import import_network
+
+    _protect(destination, source, reading["outages"])
+    imported = import_network(source, **reading)
+    network = imported.network
+    remarks = imported.remarks + export(network, destination, overwrite=overwrite)
+    sizes = {name: len(getattr(network, name)) for name in ("buses", "generators", "branches")}
+    if as_json:
+        print_json(
+            {"format": 1, "network": network.name, "path": str(destination), **sizes}
+            | {"peak_mw": network.peak_mw, "installed_mw": network.installed_mw}
+            | {"remarks": list(map(dataclasses.asdict, remarks)), "notes": list(network.notes)}
+        )
+        return
+    counts = ", ".join(f"{count:,} {name}" for name, count in sizes.items())
+    say(
+        f"Wrote {destination}: {counts}, {network.peak_mw:,.1f} MW of load, "
+        f"{network.installed_mw:,.1f} MW installed, {network.hours} h"
+    )
+    for line in dict.fromkeys([*map(str, remarks), *network.notes]):
+        say(f"- {line}")
+
+
+def _protect(destination: Path, source: str, outages: Path | None) -> None:
+    from firmgrid.io.folder import is_folder, network_files
+
+    tables = network_files(destination).values() if is_folder(destination) else ()
+    replaced = [destination, *(path for paths in tables for path in paths)]
+    inputs = [path for path in (source, outages) if path and os.path.exists(path)]  # noqa: PTH110
+    for path in filter(os.path.exists, replaced):
+        if any(map(path.samefile, inputs)):
+            raise InputError(Problem("is an input, and is never written over", str(path)))
