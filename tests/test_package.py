@@ -12,7 +12,7 @@ import pytest
 import firmgrid as fg
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli", "studies", "methods", "results", "flow", "io", "model"]
+LAYERS = ["cli", "report", "studies", "methods", "results", "flow", "io", "model"]
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(fg.__path__, "firmgrid.")

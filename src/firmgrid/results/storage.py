@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -87,22 +88,33 @@ def read_result(
     restore: Callable[[Mapping[str, Any], Tables, "Network | None"], R],
 ) -> R:
     """Read a folder; `restore` makes the result of the JSON, the tables and the network."""
-    folder = Path(folder)
-    folder = folder.parent if folder.name == _INDEX else folder
+    folder = folder_of(folder)
     if not os.path.lexists(folder / _INDEX):
         cause = f"holds no {_INDEX}" if os.path.isdir(folder) else "is not a folder"  # noqa: PTH112
         raise InputError(Problem(f"{cause}; a result is saved with --out DIR", str(folder)))
     saved = _open(folder)
-    try:
+    with blaming_damage(folder):
         tables = {
             name: _read_table(folder / f"{name}.csv", layout)
             for name, layout in saved["tables"].items()
             if layout is not None
         }
         return restore(saved, tables, _read_network(folder / NETWORK_FILE, saved))
+
+
+def folder_of(path: str | os.PathLike[str]) -> Path:
+    """A result goes by its folder, or by its result.json."""
+    return Path(path).parent if Path(path).name == _INDEX else Path(path)
+
+
+@contextmanager
+def blaming_damage(folder: Path) -> Iterator[None]:
+    """Report what a missing or mistyped entry of a saved result raises as the fault of the file."""
+    try:
+        yield
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, ArithmeticError, TypeError, ValueError, AttributeError) as error:
         cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
         raise InputError(Problem(f"is damaged: {cause}", str(folder / _INDEX))) from error
 
