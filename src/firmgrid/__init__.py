@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from firmgrid.model.resources import DemandResponse, PowerPoint, Storage, WindFarm
     from firmgrid.model.unit_models import CommonMode, GeneratorState, Maintenance, PeakingUnit
     from firmgrid.model.wind import fit_weibull
+    from firmgrid.report.page import write_report
+    from firmgrid.report.plots import plot
     from firmgrid.results.estimate import Estimate
     from firmgrid.results.result import Interrupted, Result, load_result
     from firmgrid.results.study_result import StudyResult
@@ -37,6 +39,8 @@ _HOMES = {
     "model.resources": ("DemandResponse", "PowerPoint", "Storage", "WindFarm"),
     "model.unit_models": ("CommonMode", "GeneratorState", "Maintenance", "PeakingUnit"),
     "model.network": ("Network",),
+    "report.page": ("write_report",),
+    "report.plots": ("plot",),
     "results.estimate": ("Estimate",),
     "results.result": ("Interrupted", "Result", "load_result"),
     "results.study_result": ("StudyResult",),
@@ -82,8 +86,10 @@ __all__ = [
     "load",
     "load_result",
     "master_lp",
+    "plot",
     "save",
     "solve_state",
+    "write_report",
 ]
 
 if not TYPE_CHECKING:

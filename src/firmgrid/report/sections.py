@@ -148,7 +148,7 @@ def gaps(result: StudyResult) -> Iterator[str]:
     elif result.quality and "distributions" not in result.details:
         yield "Distributions of the quality indices: --method enumeration, at few load levels."
     if "months" not in result.breakdowns:
-        yield "Risk by month and hour, and the spread of years: --method sequential, on hourly load."
+        yield "Risk by month and hour, and the spread of years: --method sequential (hourly load)."
     if "components" not in result.breakdowns:
         yield "Critical components: --critical."
     if result.flow != "copperplate":
