@@ -49,7 +49,7 @@ class Outcome:
 
 def batch_size(grid: Grid) -> int:
     """Large batches share more answers; a batch's shedding must still fit in memory."""
-    return 4096 * max(1, min(64, 2**11 // len(grid.buses)))
+    return 1 << min(max((2**23 // len(grid.buses)).bit_length() - 1, 7), 18)
 
 
 class Evaluator:

@@ -18,9 +18,16 @@ def number(items: Sequence[H]) -> tuple[Ints, list[H]]:
 
 def number_rows(table: Floats) -> Ints:
     """Likewise for the rows of a table."""
-    if (table == table[0]).all():
+    varying = table[:, (table != table[0]).any(axis=0)]
+    if not varying.size:
         return np.zeros(len(table), np.int64)
-    return number([row.tobytes() for row in table])[0]
+    rows = (
+        np.ascontiguousarray(varying).view(f"V{varying[0].nbytes}")
+        if varying[0, 1:].size
+        else varying
+    )
+    _, first, kind = np.unique(rows.ravel(), return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[kind]
 
 
 def floats(values: Iterable[float | None], blank: float = np.nan) -> Floats:

@@ -30,6 +30,7 @@ def choose_method(
     if flow is None and methods == ["convolution"]:
         flow = "copperplate"
     grid = Grid(network, flow, peak=peak, load_scale=load_scale, hourly=methods == ["sequential"])
+    network.require_outage_data()
     refusals = {method: list(obstacles(grid, method)) for method in methods}
     able = [method for method in methods if not refusals[method]]
     if not able:

@@ -2,8 +2,8 @@
 
 Each component multiplies the odds of every source by exp(tilt x severity), and reweights bands
 of periods. A grid can fail in unrelated ways, so there are several: some fitted to the losses
-that pilot runs find, some that only raise outage rates across the board, and the plain
-distribution. That last one keeps every weight below 1 / `PLAIN_SHARE`, so nothing can be missed
+that pilot runs find, some that only raise outage rates across the board, one that forces out the
+branches which a screening found harmful, and the plain distribution. That last one keeps every weight below 1 / `PLAIN_SHARE`, so nothing can be missed
 for good, and the estimate is unbiased whatever the pilot found.
 """
 
@@ -18,8 +18,10 @@ from firmgrid.arrays import Floats, Ints
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels.states import States
 from firmgrid.flow.numbering import floats, ints
+from firmgrid.methods.contingencies import harmful_outages
 from firmgrid.methods.critical import outage_sources, severities
-from firmgrid.methods.sampler import Sampler
+from firmgrid.methods.kernels.streams import fill_uniforms
+from firmgrid.methods.sampler import Sampler, stream_key
 
 PLAIN_SHARE = 0.1
 _BROAD_SHARE = 0.3
@@ -35,6 +37,11 @@ class Mixture(NamedTuple):
     tilts: Floats
     bands: Floats
     """The probability of each band of periods."""
+    forced: Ints = np.zeros((0, 2), np.int64)
+    """Pairs of sources (a single one twice) that one more component takes out, a pair at a time."""
+    forced_shares: Floats = np.zeros(0)
+    """Of all samples, so that these and `shares` sum to 1."""
+    forced_bands: Floats = np.zeros(0)
 
 
 class Family:
@@ -82,39 +89,78 @@ class Family:
         ratios: Floats = severity @ mixture.tilts.T + by_band[band]
         return ratios
 
+    def adopt(self, mixture: Mixture, fitted_to: Grid) -> Mixture:
+        """A mixture of a similar grid, with sources matched by name and any new ones untilted."""
+        own = {source.key: n for n, source in enumerate(self.grid.outages.sources)}
+        place = ints(own.get(source.key, -1) for source in fitted_to.outages.sources)
+        tilts, forced = np.zeros((len(mixture.tilts), len(own))), place[mixture.forced]
+        tilts[:, place[place >= 0]] = mixture.tilts[:, place >= 0]
+        kept = (forced >= 0).all(axis=1)  # the share of the others goes to the plain distribution
+        return mixture._replace(
+            tilts=tilts, forced=forced[kept], forced_shares=mixture.forced_shares[kept]
+        )
+
+    def forced_ratio(self, mixture: Mixture, severity: sparse.csr_array, band: Ints) -> Floats:
+        """Likewise for the component that forces outages, but not as a logarithm."""
+        if not len(mixture.forced):
+            return np.zeros(len(band))
+        one, other = mixture.forced.T
+        chance = (1 - self.sound[one]) * np.where(one == other, 1, 1 - self.sound[other])
+        odds = sparse.csr_array(
+            (mixture.forced_shares / chance, (one, other)), shape=(len(self.sound),) * 2
+        )
+        both: Floats = (severity @ odds).multiply(severity).sum(axis=1)
+        return both * (mixture.forced_bands / self.band_weight)[band]
+
+    def severities(self, states: States) -> sparse.csr_array:
+        severity = severities(self.grid, states, self.table).copy()
+        severity.sum_duplicates()  # a branch can be forced out and drawn out as well
+        np.minimum(severity.data, 1.0, out=severity.data)
+        return severity
+
+    def sampler(self, seed: str, tilt: Floats, bands: Floats) -> Sampler:
+        periods = self.grid.periods.weight * (bands / self.band_weight)[self.band]
+        return Sampler(self.grid, seed, self.modes(tilt)[0], periods)
+
 
 class MixtureSampler:
     """Each component gets its share of every batch; a state's weight is that of the mixture."""
 
     def __init__(self, family: Family, mixture: Mixture, seed: int | str) -> None:
         self._family, self._mixture = family, mixture
-        weight = family.grid.periods.weight
-        self._samplers = [
-            Sampler(
-                family.grid,
-                f"{seed}/{n}",
-                family.modes(tilt)[0],
-                weight * (bands / family.band_weight)[family.band],
-            )
-            for n, (tilt, bands) in enumerate(zip(mixture.tilts, mixture.bands, strict=True))
-        ]
+        rows = list(zip(mixture.tilts, mixture.bands, strict=True))
+        rows += [(mixture.tilts[0], mixture.forced_bands)] * bool(len(mixture.forced))
+        self._samplers = [family.sampler(f"{seed}/{n}", *row) for n, row in enumerate(rows)]
+        self._key = np.uint64(stream_key(seed, "forced"))
+        self._outage = ints(source.modes[0].outages[0] for source in family.grid.outages.sources)
 
     def draw(self, start: int, count: int) -> tuple[States, Floats]:
-        sizes = np.floor(self._mixture.shares * count).astype(np.int64)
+        family, mixture, forcing = self._family, self._mixture, self._mixture.forced_shares.sum()
+        sizes = np.floor(np.append(mixture.shares, forcing) * count).astype(np.int64)
         sizes[0] += count - sizes.sum()
-        used = np.flatnonzero(sizes)
-        parts = [self._samplers[n].states(start, int(sizes[n])) for n in used]
+        parts = [
+            one.states(start, int(size)) for one, size in zip(self._samplers, sizes, strict=False)
+        ]
+        if sizes[-1]:
+            parts[-1] = self._force(parts[-1], start)
         first = np.append(0, np.concatenate([np.diff(part.first) for part in parts]).cumsum())
-        outages, period = (
-            np.concatenate([getattr(p, name) for p in parts]) for name in ("outages", "period")
+        period = np.concatenate([part.period for part in parts])
+        states = States(first, np.concatenate([part.outages for part in parts]), period)
+        shares = mixture.forced_shares * (sizes[-1] / count / (forcing or 1))
+        drawn = mixture._replace(shares=sizes[:-1] / count, forced_shares=shares)
+        seen = family.severities(states), family.band[period]
+        with np.errstate(over="ignore", divide="ignore"):
+            tilted = np.exp(family.log_ratios(drawn, *seen)).sum(axis=1)
+        return states, 1 / (tilted + family.forced_ratio(drawn, *seen))
+
+    def _force(self, states: States, start: int) -> States:
+        chances, shares = np.empty((len(states.period), 1)), self._mixture.forced_shares.cumsum()
+        fill_uniforms(self._key, start, chances)
+        pairs = self._mixture.forced[np.searchsorted(shares[:-1], chances[:, 0] * shares[-1])]
+        outages = np.insert(
+            states.outages, np.repeat(states.first[1:], 2), self._outage[pairs].ravel()
         )
-        states, family = States(first, outages, period), self._family
-        drawn = Mixture(sizes[used] / count, self._mixture.tilts[used], self._mixture.bands[used])
-        ratios = family.log_ratios(
-            drawn, severities(family.grid, states, family.table), family.band[period]
-        )
-        with np.errstate(over="ignore"):
-            return states, 1 / np.exp(ratios).sum(axis=1)
+        return States(states.first + 2 * np.arange(len(states.first)), outages, states.period)
 
 
 class Pilot(NamedTuple):
@@ -126,9 +172,10 @@ class Pilot(NamedTuple):
 def run_pilot(family: Family, seed: int, size: int, harm: Callable[[States], Floats]) -> Pilot:
     """Fit a mixture in a few rounds of `size` states. `harm` is what is to be estimated."""
     broad, fitted, gain = _broad(family, 1.0), None, 0.0
+    screened, explained = _screened(family, 2 * size, harm), 0.0
     found: list[tuple[sparse.csr_array, Ints, Floats]] = []
     for number in range(_ROUNDS):
-        mixture = _mix(family, broad, fitted)
+        mixture = _mix(screened, explained, broad, fitted)
         states, weights = MixtureSampler(family, mixture, f"{seed}/pilot {number}").draw(0, size)
         amounts = harm(states)
         if not len(hit := np.flatnonzero(amounts)):
@@ -138,28 +185,44 @@ def run_pilot(family: Family, seed: int, size: int, harm: Callable[[States], Flo
         mean = weighted.sum() / size
         spreads = [(weighted * by).sum() / size - mean**2 for by in (amounts[hit], weighted)]
         gain = float(spreads[0] / max(spreads[1], 1e-300))
-        severity = severities(family.grid, states, family.table)[hit]
+        seen = family.severities(states)[hit], family.band[states.period[hit]]
+        # Only what the forced outages do not already draw is left to be fitted.
+        left = weighted * np.maximum(1 - weights[hit] * family.forced_ratio(mixture, *seen), 1e-9)
+        explained = 1 - left.sum() / weighted.sum()
         # Each round counts by how many equal samples its weights are worth.
-        worth = weighted * weighted.sum() / (weighted**2).sum()
-        found.append((severity, family.band[states.period[hit]], worth))
+        found.append((*seen, left * left.sum() / (left**2).sum()))
         rows, bands, worths = zip(*found, strict=True)
-        fitted = _fit(
-            family,
-            sparse.csr_array(sparse.vstack(rows)),
-            np.concatenate(bands),
-            np.concatenate(worths),
-        )
-    return Pilot(_mix(family, broad, fitted), gain)
+        every = sparse.csr_array(sparse.vstack(rows))
+        fitted = _fit(family, every, np.concatenate(bands), np.concatenate(worths))
+    return Pilot(_mix(screened, explained, broad, fitted), gain)
 
 
-def _mix(family: Family, broad: Mixture, fitted: Mixture | None) -> Mixture:
-    plain = Mixture(np.ones(1), np.zeros((1, len(family.sound))), family.band_weight[np.newaxis])
-    parts = [(plain, PLAIN_SHARE), (broad, _BROAD_SHARE if fitted else 1 - PLAIN_SHARE)]
-    parts += [(fitted, 1 - PLAIN_SHARE - _BROAD_SHARE)] if fitted else []
-    return Mixture(
+def _screened(family: Family, budget: int, harm: Callable[[States], Floats]) -> Mixture:
+    """The plain distribution, and the outages to force, with shares that sum to 1."""
+    grid, weight = family.grid, family.band_weight
+    by_load = np.argsort(-grid.periods.total_load, kind="stable")
+    highest = by_load[np.unique(family.band[by_load], return_index=True)[1]]
+    sets, harms = harmful_outages(grid, highest, budget, harm)
+    plain = Mixture(np.ones(1), np.zeros((1, len(family.sound))), weight[np.newaxis])
+    if not len(sets):
+        return plain
+    shares = harms * weight / (harms * weight).sum()
+    return plain._replace(
+        forced=sets,
+        forced_shares=0.8 * shares.sum(axis=1) + 0.2 / len(sets),
+        forced_bands=0.6 * shares.sum(axis=0) + 0.3 * weight + 0.1 / len(weight),
+    )
+
+
+def _mix(screened: Mixture, explained: float, broad: Mixture, fitted: Mixture | None) -> Mixture:
+    free = 1 - PLAIN_SHARE - _BROAD_SHARE
+    forced = free * min(max(explained, 0.15), 0.7) * bool(len(screened.forced))
+    parts = [(screened, PLAIN_SHARE), (broad, _BROAD_SHARE), (fitted or broad, free - forced)]
+    return screened._replace(
         shares=np.concatenate([part.shares * share for part, share in parts]),
         tilts=np.vstack([part.tilts for part, _ in parts]),
         bands=np.vstack([part.bands for part, _ in parts]),
+        forced_shares=screened.forced_shares * forced,
     )
 
 

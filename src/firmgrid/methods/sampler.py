@@ -48,12 +48,16 @@ class Sampler:
         )
 
     def states(self, start: int, count: int) -> States:
-        """Samples `start` up to `start + count`; `start` is a multiple of `BLOCK`."""
-        room = 1.1 * self._outages_per_state + 0.01
+        """Samples `start` up to `start + count`."""
+        skipped = start % BLOCK
+        count, room = count + skipped, 1.1 * self._outages_per_state + 0.01
         while True:
             outages = np.empty(int(room * max(count, BLOCK)), np.int64)
             states = States(np.zeros(count + 2, np.int64), outages, np.empty(count, np.int64))
             hit = np.empty((int(room * BLOCK), 2), np.int64)
             if draw_states(self._lottery, start // BLOCK, states, hit):
-                return States(states.first[:-1], outages[: states.first[count]], states.period)
+                first = states.first[skipped:-1]
+                return States(
+                    first - first[0], outages[first[0] : first[-1]], states.period[skipped:]
+                )
             room *= 2

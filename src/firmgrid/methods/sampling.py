@@ -1,6 +1,8 @@
 """State sampling, a chunk at a time, to a count or a tolerance."""
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -30,8 +32,9 @@ from firmgrid.results.harvest import Harvest
 
 DEFAULT_TOLERANCE = 0.01
 DEFAULT_MAX_SAMPLES = 20_000_000
-_WEIGHTED_BATCH = 16_384
-_WORTH_A_PILOT = 6
+_WEIGHTED_BATCH, _CAUTIOUS_BATCH = 2**14, 2**17
+_LEAST_WEIGHTED = 4
+_WORTH_A_PILOT = 12
 """Batches still to go, below which plain sampling ends before a pilot would."""
 _WORTH_WEIGHTS = 10
 """Tilted states share fewer answers and lose more load, so each costs several plain ones."""
@@ -48,7 +51,8 @@ class Sampling(Job):
         self.grid, self.options, self.control, self.mixture = grid, options, control, mixture
         self.tolerance = None if options.samples else options.tolerance or DEFAULT_TOLERANCE
         self.most = options.samples or options.max_samples or DEFAULT_MAX_SAMPLES
-        self.batch = min(batch_size(grid), _WEIGHTED_BATCH) if mixture else batch_size(grid)
+        largest = _WEIGHTED_BATCH if mixture else _CAUTIOUS_BATCH if self.tolerance else math.inf
+        self.batch = int(min(batch_size(grid), largest))
         self.chunks = -(-self.most // self.batch)
         self.reader = Reader(grid, control, 1 / PLAIN_SHARE if mixture else 1.0)
 
@@ -70,7 +74,13 @@ class Sampling(Job):
         return work
 
     def share_done(self, total: Harvest) -> float:
-        return 0.0 if self.tolerance is None else self.reader.share_done(total, self.tolerance)
+        if self.tolerance is None:
+            return 0.0
+        # Large weights are rare, and the error is only honest once some have been drawn.
+        enough = (
+            total.samples / min(_LEAST_WEIGHTED * self.batch, self.most) if self.mixture else 1.0
+        )
+        return min(self.reader.share_done(total, self.tolerance), enough)
 
     def tidy(self, total: Harvest) -> None:
         if "patterns" in total.logs:
@@ -85,7 +95,7 @@ def sample(grid: Grid, options: Options, execution: Execution) -> Findings:
 
     control = None if options.plain else CopperPlate(grid)
     job, head = Sampling(grid, options, control), None
-    plan = execution.checkpoint.plan if execution.checkpoint else {}
+    plan: dict[str, Any] = execution.checkpoint.plan if execution.checkpoint else {}
     if not plan:
         mixture, head = choose_mixture(job)
         plan |= mixture._asdict() if mixture else {"shares": np.ones(1)}

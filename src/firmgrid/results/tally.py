@@ -8,9 +8,9 @@ from scipy.special import gammaincinv
 
 from firmgrid.arrays import Floats
 from firmgrid.results.estimate import Estimate
+from firmgrid.results.kernels import LEAST, MOST, PLAIN_SUM, SQUARES, SUM
 
-EVENTS, SUM, SQUARES, LEAST, MOST, PLAIN_SUM = range(6)
-"""A row of a tally: over the samples that are not zero. `PLAIN_SUM` leaves out the control."""
+__all__ = ["CONFIDENCE", "PLAIN_SUM", "SQUARES", "SUM", "Tally"]
 
 FEW_EVENTS = 20
 CONFIDENCE = 0.95
@@ -39,21 +39,14 @@ class Tally:
         weights: Floats | None = None,
     ) -> "Tally":
         """From a row for each sample that may not be zero, and a column for each quantity."""
-        rest = (
-            values
-            if control is None
-            else np.where(abs(values - control) > _NOISE, values - control, 0)
-        )
-        if weights is not None:
-            values, rest = values * weights[:, np.newaxis], rest * weights[:, np.newaxis]
-        seen = rest != 0
-        columns = (
-            *(part.sum(axis=0) for part in (seen, rest, rest**2)),
-            rest.min(axis=0, initial=np.inf, where=seen),
-            rest.max(axis=0, initial=-np.inf, where=seen),
-            values.sum(axis=0),
-        )
-        return cls(samples, np.column_stack(columns))
+        from firmgrid.results.kernels.adding import add_rows
+
+        tally, noise = cls.empty(values.shape[1], samples), 0.0 if control is None else _NOISE
+        control = np.zeros((0, 0)) if control is None else control
+        arrays = (values, control, np.zeros(0) if weights is None else weights)
+        values, control, weights = (np.require(array, np.float64, ["C", "W"]) for array in arrays)
+        add_rows(tally.sums, values, control, weights, noise)
+        return tally
 
     def __add__(self, other: "Tally") -> "Tally":
         sums = self.sums + other.sums

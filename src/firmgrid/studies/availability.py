@@ -102,6 +102,7 @@ def _fleet_grid(network: Network, options: Options) -> Grid:
         peak=bool(network.load_levels) and not network.peaking_units,
         hourly=True,
     )
+    network.require_outage_data()
     causes = [f"availability cannot model {what}" for what in obstacles(grid, "sequential")]
     if not any(unit.capacity_mw for unit in network.generators):
         causes.append("the network has no generating capacity")

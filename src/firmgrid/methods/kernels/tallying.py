@@ -8,21 +8,14 @@ two less the plate's total for the pair.
 from firmgrid.arrays import Floats, Ints
 from firmgrid.flow.kernels import LOSS_MW
 from firmgrid.jit import entry, inline
-from firmgrid.results.tally import EVENTS, LEAST, MOST, PLAIN_SUM, SQUARES, SUM
+from firmgrid.results.kernels.adding import add
 
 LOLP, LNS = 0, 1
 
 
 @inline
 def _add(sums: Floats, quantity: int, weight: float, value: float, control: float) -> None:
-    sums[quantity, PLAIN_SUM] += weight * value
-    if abs(value - control) > LOSS_MW:
-        sample = weight * (value - control)
-        sums[quantity, EVENTS] += 1.0
-        sums[quantity, SUM] += sample
-        sums[quantity, SQUARES] += sample * sample
-        sums[quantity, LEAST] = min(sums[quantity, LEAST], sample)
-        sums[quantity, MOST] = max(sums[quantity, MOST], sample)
+    add(sums, quantity, weight, value, control, LOSS_MW)
 
 
 @entry

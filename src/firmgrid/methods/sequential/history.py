@@ -14,7 +14,7 @@ from firmgrid.methods.kernels.streams import fill_uniforms
 from firmgrid.methods.production import merit_order
 from firmgrid.methods.sampler import stream_key
 from firmgrid.methods.sequential.clocks import build_clocks, events_per_hour, timed_sources
-from firmgrid.methods.sequential.kernels.clocks import Events, Present, draw_events
+from firmgrid.methods.sequential.kernels.clocks import Events, Present, Sieve, draw_events
 from firmgrid.methods.sequential.kernels.commitment import Merit, commit
 from firmgrid.methods.sequential.kernels.timeline import (
     GLANCES,
@@ -85,6 +85,7 @@ class Historian:
         self._out_at_once = out_at_once + 1
         self.events_per_year = events_per_hour(sources) * (self._hours + settling) + out_at_once
         self._slack = 1.2
+        self._daily_spare = np.zeros((0, 0)) if keep_all or settling else _daily(self.outlook)
 
     def draw(self, first_year: int, years: int) -> History:
         weight = self.grid.periods.weight.reshape(-1, self._hours).sum(axis=1)
@@ -111,7 +112,15 @@ class Historian:
         room = years * a_year + 4 * len(grid.units) + 64
         events, loose, duty = _events(years, room), _events(8 * a_year + 1, 4 * a_year), None
         span = self._merit.start, float(self._hours)
-        if not draw_events(clocks, weather.first_year, *span, events, loose):
+        days = self._daily_spare.shape[1] + 2
+        sieve = Sieve(
+            self._daily_spare,
+            first_period // self._hours,
+            glances,
+            np.zeros(days),
+            np.zeros(days, np.int64),
+        )
+        if not draw_events(clocks, weather.first_year, *span, sieve, events, loose):
             return None
         if self._merit.start:
             merged, duty = _events(years, room), np.zeros((years, len(grid.units), 3))
@@ -155,6 +164,13 @@ class Historian:
 
 def _events(years: int, room: int) -> Events:
     return Events(np.zeros(years + 1, np.int64), np.empty(room), np.empty(room, np.int64))
+
+
+def _daily(outlook: Outlook) -> Floats:
+    spare = outlook.spare_mw.reshape(-1, outlook.hours)
+    daily = np.minimum.reduceat(spare, np.arange(0, outlook.hours, 24), axis=1)
+    daily[:, 0] = np.minimum(daily[:, 0], spare[:, -1])  # a year begins under its last hour's load
+    return daily
 
 
 def run_starts(grid: Grid) -> Ints:

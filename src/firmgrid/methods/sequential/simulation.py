@@ -19,8 +19,8 @@ from firmgrid.methods.sequential.weather import is_correlated
 from firmgrid.results.harvest import Harvest
 
 DEFAULT_MAX_YEARS = 200_000
-_UNSEEN_HOURS = 168
-"""For errors and bounds, a loss that was never seen is the whole load for a week."""
+_UNSEEN_HOURS = 24
+"""For errors and bounds, a loss that was never seen is the whole load for a day."""
 
 
 def years_per_chunk(grid: Grid) -> int:
@@ -31,7 +31,8 @@ def years_per_chunk(grid: Grid) -> int:
     if grid.network.peaking_units or (networked and grid.periods.load_shapes.shape[1] > 1):
         steps += hours / 4
     size = max(len(grid.buses) / (32 if networked else 256), 1)
-    return int(np.clip(2**19 / (steps * size), 1, 2048))
+    sifted = not (networked or grid.stores or grid.network.peaking_units)
+    return int(np.clip(2 ** (21 if sifted else 19) / (steps * size), 1, 4096))
 
 
 def sequential_control(grid: Grid, options: Options) -> CopperPlate | None:

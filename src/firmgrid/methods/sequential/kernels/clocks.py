@@ -10,6 +10,7 @@ from firmgrid.jit import entry, inline, kernel
 from firmgrid.methods.kernels.streams import draw, open_stream
 
 EXPONENTIAL, WEIBULL, LOGNORMAL = 0, 1, 2
+_SURELY_TIGHT_MW = 2.0**32
 
 
 class Clocks(Bundle):
@@ -40,6 +41,19 @@ class Events(Bundle):
     time: Floats
     change: Ints
     """A mode that begins, or `~mode` for one that ends."""
+
+
+class Sieve(Bundle):
+    """Leaves out the outages that only touch days which surely have generation to spare."""
+
+    spare_mw: Floats
+    """The least in each day of each kind of year; empty to keep every outage."""
+    kind: Ints
+    """Of each year."""
+    glances: Floats
+    """Moments of each year whose days must be complete too."""
+    lost_mw: Floats
+    tight_before: Ints
 
 
 @inline
@@ -82,7 +96,13 @@ def _remaining_time(clocks: Clocks, mode: int, stream: np.uint64) -> tuple[np.ui
 
 @entry
 def draw_events(
-    clocks: Clocks, first_year: int, start: float, stop: float, events: Events, loose: Events
+    clocks: Clocks,
+    first_year: int,
+    start: float,
+    stop: float,
+    sieve: Sieve,
+    events: Events,
+    loose: Events,
 ) -> bool:
     """Fill in the events from `start` to `stop` of each year; False if they do not fit.
 
@@ -117,12 +137,40 @@ def draw_events(
                 loose.time[count], loose.change[count] = time, mode
                 time, sound = time + hours, True
                 loose.time[count + 1], loose.change[count + 1] = time, ~mode
-                count += 2 if time < stop else 1
+                count += 2
+        count = _sift(clocks, sieve, year, stop, loose, count)
         if events.first[year] + count > len(events.time):
             return False
         events.first[year + 1] = events.first[year] + count
         _sort(loose, count, start, stop, events, events.first[year])
     return True
+
+
+@inline
+def _sift(clocks: Clocks, sieve: Sieve, year: int, stop: float, loose: Events, count: int) -> int:
+    """Keep the pairs of events that matter, less those after `stop`; return how many are left."""
+    time, change, lost, before = loose.time, loose.change, sieve.lost_mw, sieve.tight_before
+    days, kept = sieve.spare_mw.shape[1], 0
+    if days:
+        lost[:] = 0.0
+        for event in range(0, count, 2):
+            lost[int(time[event] / 24)] += clocks.lost_mw[change[event]]
+            lost[int(min(time[event + 1], stop) / 24) + 1] -= clocks.lost_mw[change[event]]
+        for moment in sieve.glances[year]:
+            lost[int(moment / 24)] += _SURELY_TIGHT_MW
+            lost[int(moment / 24) + 1] -= _SURELY_TIGHT_MW
+        spare, at_most, tight = sieve.spare_mw[sieve.kind[year]], 1e-3, 0  # 1e-3 covers rounding
+        for day in range(days):
+            at_most += lost[day]
+            tight += at_most > spare[day]
+            before[day + 1] = tight
+        before[days + 1] = tight
+    for event in range(0, count, 2):
+        begins, ends, mode = time[event], time[event + 1], change[event]
+        time[kept], time[kept + 1], change[kept], change[kept + 1] = begins, ends, mode, ~mode
+        matters = not days or before[int(min(ends, stop) / 24) + 1] > before[int(begins / 24)]
+        kept += matters * (1 + (ends < stop))
+    return kept
 
 
 @inline

@@ -10,7 +10,7 @@ from firmgrid.methods.sequential.kernels.clocks import Clocks, Events, Present, 
 from firmgrid.methods.sequential.kernels.weather import Weather, wind_share
 
 LEVELS = 8
-GLANCES = 8
+GLANCES = 2
 """Moments in each year at which the quality indices are read."""
 
 
