@@ -1,67 +1,91 @@
-"""Screening one and two branch outages, for importance sampling to aim at.
+"""Screening small sets of outages, for importance sampling to aim at.
 
-There are too many pairs for random draws to find the few that matter, such as the two lines that
-feed one bus.
+There are too many for random draws to find the few that matter, such as the two lines that feed
+one bus, or one of them and the units behind it.
 """
 
-import itertools
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain, combinations, islice
 
 import numpy as np
 
-from firmgrid.arrays import Floats, Ints
+from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels import LOSS_MW
 from firmgrid.flow.kernels.states import States
 from firmgrid.flow.numbering import floats, ints
 
+WIDTH = 3
 _MOST_KEPT = 1000
+_UNITS_PER_BUS = 4
 
 
 def harmful_outages(
     grid: Grid, periods: Ints, budget: int, harm: Callable[[States], Floats]
 ) -> tuple[Ints, Floats]:
-    """Pairs of sources (a single one twice), and probability times harm in each of the periods.
+    """Sets of sources, and their probability times their harm in each of the periods.
 
-    About `budget` are tried, in the first period. A pair counts for the harm that it does beyond
-    that of either source.
+    A row repeats its last source to fill `WIDTH`. Up to `budget` sets are tried, in the first
+    period, and one is kept if it does more harm than any part of it.
     """
     sources = grid.outages.sources
     outage = ints(source.modes[0].outages[0] for source in sources)
-    rate = floats(source.probability for source in sources)
-    lines = ints(n for n, source in enumerate(sources) if source.kind == "branch" and rate[n] < 1)
-    lines = lines[np.argsort(-rate[lines], kind="stable")][:budget]
-    pairs = _pairs(grid, lines, outage, budget - len(lines))
-    sets = np.vstack([np.column_stack([lines, lines]), pairs])
+    tried = list(dict.fromkeys(islice(_candidates(grid), budget)))
+    sets = np.array([(*one, *one[-1:] * WIDTH)[:WIDTH] for one in tried], np.int64).reshape(
+        -1, WIDTH
+    )
 
     def harm_of(chosen: Ints, when: Ints) -> Floats:
         """By set and period, less the harm with nothing out."""
         outages = np.repeat(outage[chosen], len(when), axis=0).ravel()
-        first = np.append(np.zeros(len(when), np.int64), np.arange(0, len(outages) + 1, 2))
+        first = np.append(np.zeros(len(when), np.int64), np.arange(0, len(outages) + 1, WIDTH))
         found = harm(States(first, outages, np.tile(when, len(chosen) + 1))).reshape(-1, len(when))
         beyond: Floats = np.maximum(found[1:] - found[0], 0.0)
         return beyond
 
-    at_worst, alone = harm_of(sets, periods[:1])[:, 0], np.zeros(len(sources))
-    alone[lines] = at_worst[: len(lines)]
-    is_pair = sets[:, 0] != sets[:, 1]
-    chance = rate[sets[:, 0]] * np.where(is_pair, rate[sets[:, 1]], 1.0)
-    beyond = at_worst - is_pair * alone[sets].max(axis=1)
+    at_worst = dict(zip(tried, harm_of(sets, periods[:1])[:, 0].tolist(), strict=True))
+    beyond = floats(
+        mw and mw - max(at_worst.get(part, 0.0) for part in combinations(one, len(one) - 1))
+        for one, mw in at_worst.items()
+    )
+    chance = joint_probability(sets, floats(source.probability for source in sources))
     kept = np.argsort(-chance * beyond, kind="stable")[: min(_MOST_KEPT, budget // len(periods))]
     kept = kept[beyond[kept] > LOSS_MW]
     return sets[kept], chance[kept, np.newaxis] * harm_of(sets[kept], periods)
 
 
-def _pairs(grid: Grid, lines: Ints, outage: Ints, most: int) -> Ints:
-    """Pairs that meet at a bus with few branches come first, then those of the likeliest lines."""
-    meeting = defaultdict(list)
-    for source in lines.tolist():
-        branch = grid.branches[outage[source] - len(grid.units)]
-        meeting[branch.from_bus].append(source)
-        meeting[branch.to_bus].append(source)
-    near = (itertools.combinations(own, 2) for own in sorted(meeting.values(), key=len))
-    order = lines.tolist()
-    every = ((earlier, later) for n, later in enumerate(order) for earlier in order[:n])
-    found = dict.fromkeys(itertools.islice(itertools.chain(*near, every), 2 * most))
-    return np.array(list(found)[:most], np.int64).reshape(-1, 2)
+def members(sets: Ints) -> Flags:
+    """Which places of each row hold a source of their own, and are not filling."""
+    return np.diff(sets, axis=1, prepend=-1) != 0
+
+
+def joint_probability(sets: Ints, rate: Floats) -> Floats:
+    joint: Floats = np.where(members(sets), rate[sets], 1.0).prod(axis=1)
+    return joint
+
+
+def _candidates(grid: Grid) -> Iterator[tuple[int, ...]]:
+    """Each branch; pairs that meet; a branch with units at its ends; then all other pairs."""
+    sources, units = grid.outages.sources, len(grid.units)
+    simple = [n for n, one in enumerate(sources) if len(one.modes) == 1 and one.probability < 1]
+    lines, meeting, sited = [], defaultdict(list), defaultdict(list)
+    for source in sorted(simple, key=lambda n: -sources[n].probability):
+        part = grid.outages.part[sources[source].modes[0].outages[0]]
+        if sources[source].kind == "branch":
+            lines.append(source)
+            meeting[grid.branches[part - units].from_bus].append(source)
+            meeting[grid.branches[part - units].to_bus].append(source)
+        elif sources[source].kind == "generator" and sources[source].modes[0].outages[0] < units:
+            sited[grid.units[part].bus].append((-grid.units[part].capacity_mw, source))
+    buses = sorted(meeting, key=lambda bus: len(meeting[bus]))
+    with_units = (
+        (line, *(source for _, source in some))
+        for bus in buses
+        for line in meeting[bus]
+        for count in (1, 2)
+        for some in combinations(sorted(sited[bus])[:_UNITS_PER_BUS], count)
+    )
+    near = chain.from_iterable(combinations(meeting[bus], 2) for bus in buses)
+    every = ((earlier, later) for n, later in enumerate(lines) for earlier in lines[:n])
+    return chain(zip(lines), near, with_units, every)

@@ -3,7 +3,7 @@
 Each component multiplies the odds of every source by exp(tilt x severity), and reweights bands
 of periods. A grid can fail in unrelated ways, so there are several: some fitted to the losses
 that pilot runs find, some that only raise outage rates across the board, one that forces out the
-branches which a screening found harmful, and the plain distribution. That last one keeps every weight below 1 / `PLAIN_SHARE`, so nothing can be missed
+parts which a screening found harmful, and the plain distribution. That last one keeps every weight below 1 / `PLAIN_SHARE`, so nothing can be missed
 for good, and the estimate is unbiased whatever the pilot found.
 """
 
@@ -18,7 +18,7 @@ from firmgrid.arrays import Floats, Ints
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels.states import States
 from firmgrid.flow.numbering import floats, ints
-from firmgrid.methods.contingencies import harmful_outages
+from firmgrid.methods.contingencies import WIDTH, harmful_outages, joint_probability, members
 from firmgrid.methods.critical import outage_sources, severities
 from firmgrid.methods.kernels.streams import fill_uniforms
 from firmgrid.methods.sampler import Sampler, stream_key
@@ -26,7 +26,7 @@ from firmgrid.methods.sampler import Sampler, stream_key
 PLAIN_SHARE = 0.1
 _BROAD_SHARE = 0.3
 _BAND_EDGES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8)
-_ROUNDS, _FITTED, _FITTING_STEPS = 4, 6, 12
+_ROUNDS, _FITTED, _FITTING_STEPS = 4, 9, 8
 _MOST_TILT = 25.0
 
 
@@ -37,8 +37,8 @@ class Mixture(NamedTuple):
     tilts: Floats
     bands: Floats
     """The probability of each band of periods."""
-    forced: Ints = np.zeros((0, 2), np.int64)
-    """Pairs of sources (a single one twice) that one more component takes out, a pair at a time."""
+    forced: Ints = np.zeros((0, WIDTH), np.int64)
+    """Sets of sources that one more component takes out, a set at a time."""
     forced_shares: Floats = np.zeros(0)
     """Of all samples, so that these and `shares` sum to 1."""
     forced_bands: Floats = np.zeros(0)
@@ -95,7 +95,10 @@ class Family:
         place = ints(own.get(source.key, -1) for source in fitted_to.outages.sources)
         tilts, forced = np.zeros((len(mixture.tilts), len(own))), place[mixture.forced]
         tilts[:, place[place >= 0]] = mixture.tilts[:, place >= 0]
-        kept = (forced >= 0).all(axis=1)  # the share of the others goes to the plain distribution
+        simple = np.array(
+            [len(source.modes) == 1 for source in self.grid.outages.sources] + [False]
+        )
+        kept = simple[forced].all(axis=1)  # the share of the others goes to the plain distribution
         return mixture._replace(
             tilts=tilts, forced=forced[kept], forced_shares=mixture.forced_shares[kept]
         )
@@ -104,17 +107,19 @@ class Family:
         """Likewise for the component that forces outages, but not as a logarithm."""
         if not len(mixture.forced):
             return np.zeros(len(band))
-        one, other = mixture.forced.T
-        chance = (1 - self.sound[one]) * np.where(one == other, 1, 1 - self.sound[other])
-        odds = sparse.csr_array(
-            (mixture.forced_shares / chance, (one, other)), shape=(len(self.sound),) * 2
+        sets, own = mixture.forced, members(mixture.forced)
+        shape = len(self.sound), len(sets)
+        holds = severity @ sparse.csr_array(
+            (np.ones(own.sum()), (sets[own], np.nonzero(own)[0])), shape
         )
-        both: Floats = (severity @ odds).multiply(severity).sum(axis=1)
-        return both * (mixture.forced_bands / self.band_weight)[band]
+        odds = mixture.forced_shares / joint_probability(sets, 1 - self.sound)
+        holds.data = odds[holds.indices] * (holds.data == own.sum(axis=1)[holds.indices])
+        ratio: Floats = holds.sum(axis=1) * (mixture.forced_bands / self.band_weight)[band]
+        return ratio
 
     def severities(self, states: States) -> sparse.csr_array:
         severity = severities(self.grid, states, self.table).copy()
-        severity.sum_duplicates()  # a branch can be forced out and drawn out as well
+        severity.sum_duplicates()  # a part can be forced out and drawn out as well
         np.minimum(severity.data, 1.0, out=severity.data)
         return severity
 
@@ -134,10 +139,16 @@ class MixtureSampler:
         self._key = np.uint64(stream_key(seed, "forced"))
         self._outage = ints(source.modes[0].outages[0] for source in family.grid.outages.sources)
 
-    def draw(self, start: int, count: int) -> tuple[States, Floats]:
-        family, mixture, forcing = self._family, self._mixture, self._mixture.forced_shares.sum()
-        sizes = np.floor(np.append(mixture.shares, forcing) * count).astype(np.int64)
+    def sizes(self, count: int) -> Ints:
+        """How many of a batch's states each component draws, in the order in which they come."""
+        shares = np.append(self._mixture.shares, self._mixture.forced_shares.sum())
+        sizes: Ints = np.floor(shares * count).astype(np.int64)
         sizes[0] += count - sizes.sum()
+        return sizes
+
+    def draw(self, start: int, count: int) -> tuple[States, Floats]:
+        family, mixture, sizes = self._family, self._mixture, self.sizes(count)
+        forcing = mixture.forced_shares.sum()
         parts = [
             one.states(start, int(size)) for one, size in zip(self._samplers, sizes, strict=False)
         ]
@@ -156,11 +167,11 @@ class MixtureSampler:
     def _force(self, states: States, start: int) -> States:
         chances, shares = np.empty((len(states.period), 1)), self._mixture.forced_shares.cumsum()
         fill_uniforms(self._key, start, chances)
-        pairs = self._mixture.forced[np.searchsorted(shares[:-1], chances[:, 0] * shares[-1])]
+        sets = self._mixture.forced[np.searchsorted(shares[:-1], chances[:, 0] * shares[-1])]
         outages = np.insert(
-            states.outages, np.repeat(states.first[1:], 2), self._outage[pairs].ravel()
+            states.outages, np.repeat(states.first[1:], WIDTH), self._outage[sets].ravel()
         )
-        return States(states.first + 2 * np.arange(len(states.first)), outages, states.period)
+        return States(states.first + WIDTH * np.arange(len(states.first)), outages, states.period)
 
 
 class Pilot(NamedTuple):
@@ -227,7 +238,7 @@ def _mix(screened: Mixture, explained: float, broad: Mixture, fitted: Mixture | 
 
 
 def _broad(family: Family, boldness: float) -> Mixture:
-    """Three guesses that need no pilot: branches fail, generation runs short, or both."""
+    """Guesses that need no pilot: any parts fail, large units do, or those and branches."""
     grid, nothing = family.grid, np.zeros(len(family.sound))
     sizes = np.append(grid.fleet.unit_mw, np.zeros(len(grid.branches)))[grid.fleet.outage_part]
     size = floats(sizes[list(source.modes[0].outages)].sum() for source in grid.outages.sources)
@@ -245,7 +256,7 @@ def _broad(family: Family, boldness: float) -> Mixture:
     even = np.full(len(family.band_weight), 1 / len(family.band_weight))
     return Mixture(
         shares=np.full(3, 1 / 3),
-        tilts=np.array([lines(2.0), units, lines(0.7) + 0.7 * units]),
+        tilts=np.array([lines(1.2) + 1.5 * ~is_line, units, lines(1.0) + 0.8 * units]),
         bands=np.array([0.7 * family.band_weight + 0.3 * even, even, even]),
     )
 
@@ -279,4 +290,5 @@ def _fit(family: Family, severity: sparse.csr_array, band: Ints, worth: Floats) 
         )
         ratios = family.log_ratios(mixture, severity, band)
         member = np.exp(ratios - logsumexp(ratios, axis=1, keepdims=True))
-    return mixture
+    # A way of failing that looked slight keeps enough samples to be judged again.
+    return mixture._replace(shares=0.6 * mixture.shares + 0.4 / len(mixture.shares))

@@ -56,8 +56,5 @@ class Sampler:
             states = States(np.zeros(count + 2, np.int64), outages, np.empty(count, np.int64))
             hit = np.empty((int(room * BLOCK), 2), np.int64)
             if draw_states(self._lottery, start // BLOCK, states, hit):
-                first = states.first[skipped:-1]
-                return States(
-                    first - first[0], outages[first[0] : first[-1]], states.period[skipped:]
-                )
+                return states.between(skipped, count)
             room *= 2

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,12 @@ class Sampling(Job):
             if tilted is None:
                 return scorer.score(plain.states(start, size))[0]
             states, weights = tilted.draw(start, size)
-            harvest = scorer.score(states, weights)[0]
+            edges = np.unique(np.append(0, tilted.sizes(size).cumsum())).tolist()
+            strata = [
+                scorer.score(states.between(*ends), weights[slice(*ends)])[0]
+                for ends in pairwise(edges)
+            ]
+            harvest = Harvest.stratified(strata)
             harvest.sums["weights"] = np.array([weights.sum(), (weights**2).sum()])
             return harvest
 

@@ -1,8 +1,10 @@
 """All that a chunk of work yields. Harvests merge, so a chunk can run anywhere."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from firmgrid.arrays import Floats
+from firmgrid.results.kernels import SQUARES, SUM
 from firmgrid.results.tally import Tally
 
 
@@ -13,6 +15,17 @@ class Harvest:
     sums: dict[str, Floats] = field(default_factory=dict)
     logs: dict[str, list[Floats]] = field(default_factory=dict)
     """Tables that grow, each in pieces."""
+
+    @classmethod
+    def stratified(cls, strata: Sequence["Harvest"]) -> "Harvest":
+        """The sum of strata of fixed sizes. How their means differ is then no part of the error."""
+        total = cls(0)
+        for stratum in strata:
+            total += stratum
+        for name, tally in total.tallies.items():
+            within = sum(one.tallies[name].scatter() for one in strata)
+            tally.sums[:, SQUARES] = within + tally.sums[:, SUM] ** 2 / tally.samples
+        return total
 
     def __iadd__(self, other: "Harvest") -> "Harvest":
         self.samples += other.samples

@@ -59,6 +59,14 @@ class Tally:
         events, _, _, least, most, _ = self.sums[quantity]
         return 0 if events == self.samples and least == most else int(events)
 
+    def scatter(self) -> Floats:
+        """For each quantity, the number of samples times their variance."""
+        about_mean = self.sums[:, SQUARES] - self.sums[:, SUM] ** 2 / self.samples * (
+            self.samples > 1
+        )
+        scatter: Floats = np.maximum(about_mean, 0.0) * self.samples / max(self.samples - 1, 1)
+        return scatter
+
     def variance(self, quantity: int) -> float:
         """The sample variance."""
         _, total, squares, _, _, _ = self.sums[quantity].tolist()

@@ -18,6 +18,11 @@ class States(Bundle):
     wind: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """If it has columns: the share of each wind farm's capacity that blows and turns."""
 
+    def between(self, start: int, stop: int) -> "States":
+        first = self.first[start : stop + 1]
+        outages = self.outages[first[0] : first[-1]]
+        return States(first - first[0], outages, self.period[start:stop], self.wind[start:stop])
+
 
 class Fleet(Bundle):
     """The units (generators, then wind farms) and what each outage does to a unit or branch."""
