@@ -38,10 +38,11 @@ def harmful_outages(
 
     def harm_of(chosen: Ints, when: Ints) -> Floats:
         """By set and period, less the harm with nothing out."""
-        outages = np.repeat(outage[chosen], len(when), axis=0).ravel()
-        first = np.append(np.zeros(len(when), np.int64), np.arange(0, len(outages) + 1, WIDTH))
-        found = harm(States(first, outages, np.tile(when, len(chosen) + 1))).reshape(-1, len(when))
-        beyond: Floats = np.maximum(found[1:] - found[0], 0.0)
+        period = np.tile(when, len(chosen))
+        intact = States(np.zeros(len(period) + 1, np.int64), ints([]), period)
+        found = harm(with_outages(intact, np.repeat(outage[chosen], len(when), axis=0)))
+        base = harm(States(np.zeros(len(when) + 1, np.int64), ints([]), when))
+        beyond: Floats = np.maximum(found.reshape(-1, len(when)) - base, 0.0)
         return beyond
 
     at_worst = dict(zip(tried, harm_of(sets, periods[:1])[:, 0].tolist(), strict=True))
@@ -53,6 +54,17 @@ def harmful_outages(
     kept = np.argsort(-chance * beyond, kind="stable")[: min(_MOST_KEPT, budget // len(periods))]
     kept = kept[beyond[kept] > LOSS_MW]
     return sets[kept], chance[kept, np.newaxis] * harm_of(sets[kept], periods)
+
+
+def with_outages(states: States, more: Ints) -> States:
+    """The states, each with a row of further outages. No outage is listed twice."""
+    rows, span = (
+        np.arange(len(more)),
+        int(max(states.outages.max(initial=0), more.max(initial=0))) + 1,
+    )
+    own = np.repeat(rows, np.diff(states.first)) * span + states.outages
+    state, outages = np.divmod(np.union1d(own, rows[:, np.newaxis] * span + more), span)
+    return States(np.searchsorted(state, np.arange(len(more) + 1)), outages, states.period)
 
 
 def members(sets: Ints) -> Flags:

@@ -18,7 +18,13 @@ from firmgrid.arrays import Floats, Ints
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels.states import States
 from firmgrid.flow.numbering import floats, ints
-from firmgrid.methods.contingencies import WIDTH, harmful_outages, joint_probability, members
+from firmgrid.methods.contingencies import (
+    WIDTH,
+    harmful_outages,
+    joint_probability,
+    members,
+    with_outages,
+)
 from firmgrid.methods.critical import outage_sources, severities
 from firmgrid.methods.kernels.streams import fill_uniforms
 from firmgrid.methods.sampler import Sampler, stream_key
@@ -118,10 +124,7 @@ class Family:
         return ratio
 
     def severities(self, states: States) -> sparse.csr_array:
-        severity = severities(self.grid, states, self.table).copy()
-        severity.sum_duplicates()  # a part can be forced out and drawn out as well
-        np.minimum(severity.data, 1.0, out=severity.data)
-        return severity
+        return severities(self.grid, states, self.table)
 
     def sampler(self, seed: str, tilt: Floats, bands: Floats) -> Sampler:
         periods = self.grid.periods.weight * (bands / self.band_weight)[self.band]
@@ -168,10 +171,7 @@ class MixtureSampler:
         chances, shares = np.empty((len(states.period), 1)), self._mixture.forced_shares.cumsum()
         fill_uniforms(self._key, start, chances)
         sets = self._mixture.forced[np.searchsorted(shares[:-1], chances[:, 0] * shares[-1])]
-        outages = np.insert(
-            states.outages, np.repeat(states.first[1:], WIDTH), self._outage[sets].ravel()
-        )
-        return States(states.first + WIDTH * np.arange(len(states.first)), outages, states.period)
+        return with_outages(states, self._outage[sets])
 
 
 class Pilot(NamedTuple):

@@ -10,7 +10,10 @@ from firmgrid.jit import inline
 
 
 class States(Bundle):
-    """State i has the outages `outages[first[i]:first[i + 1]]`, in period `period[i]`."""
+    """State i has the outages `outages[first[i]:first[i + 1]]`, in period `period[i]`.
+
+    No state lists an outage twice: it would pass for the outages of two identical units.
+    """
 
     first: Ints
     outages: Ints
