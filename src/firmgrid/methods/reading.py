@@ -55,13 +55,7 @@ class Reader:
         """Roughly how much of the work is done; 1 or more once the tolerance is truly met."""
         tally = harvest.tallies["losses"]
         elns = self.loss(tally, LNS)
-        if elns.stderr == 0:
-            return 1.0
-        # An error taken from a handful of events is itself too uncertain to stop on.
-        trust = tally.events(LNS) / _EVENTS_TO_STOP
-        if elns.upper is not None:
-            trust = max(trust, 2 * tolerance * elns.value / max(elns.upper - elns.value, 1e-300))
-        return min((tolerance * elns.value / elns.stderr) ** 2, trust)
+        return share_of_precision(elns, tally.events(LNS), tolerance * elns.value)
 
     def findings(self, harvest: Harvest) -> Findings:
         grid, tallies, losses = self.grid, harvest.tallies, self._losses(harvest.tallies["losses"])
@@ -175,6 +169,17 @@ class Reader:
                 pair_found = [_within(index, total) for index in pair_found]
             found += pair_found if side else pair_found[::-1]
         return found
+
+
+def share_of_precision(found: Estimate, events: int, wanted_stderr: float) -> float:
+    """The share of the samples that are needed for this error, and for trusting it."""
+    if found.stderr == 0:
+        return 1.0
+    # An error taken from a handful of events is itself too uncertain to stop on.
+    trust = events / _EVENTS_TO_STOP
+    if found.upper is not None:
+        trust = max(trust, 2 * wanted_stderr / max(found.upper - found.value, 1e-300))
+    return min((wanted_stderr / found.stderr) ** 2, trust)
 
 
 def ratio_stderr(

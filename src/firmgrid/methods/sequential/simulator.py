@@ -117,6 +117,12 @@ class Simulator:
         cost[:, 0] = cost.sum(axis=1)
         return cost
 
+    def yearly_operating_cost(self, years: Years) -> Floats:
+        """Of production, starts and stops, if `production` was asked for."""
+        assert years.history.duty is not None
+        own = years.slices.years
+        return self._yearly_production(years.history.duty[own.start : own.stop])[:, -1]
+
     def _tally(self, years: Years, first_year: int) -> Harvest:
         grid, (history, slices, operation, events, losses, control) = self.grid, years
         size, spells, rest = len(losses), operation.spells, losses - control
