@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 TRANSCRIPTIONS = Path(__file__).parents[2] / "shared" / "data"
 SIZES = {
     "four-bus": (4, 2, 5, 115, 100, 8760),
+    "jeps-synthetic": (46, 33, 92, 2230, 2525, 8760),
     "rbts": (6, 11, 9, 185, 240, 8736),
     "rts79": (24, 32, 38, 2850, 3405, 8736),
     "rts96": (73, 96, 120, 8550, 10215, 8736),
