@@ -24,9 +24,14 @@ if TYPE_CHECKING:
     from firmgrid.results.estimate import Estimate
     from firmgrid.results.result import Interrupted, Result, load_result
     from firmgrid.results.study_result import StudyResult
+    from firmgrid.studies.audit.bottlenecks import bottlenecks
     from firmgrid.studies.availability import availability
     from firmgrid.studies.check import Finding, check
     from firmgrid.studies.credit import credit
+    from firmgrid.studies.planning.alternative import Alternative
+    from firmgrid.studies.planning.expansion import expand
+    from firmgrid.studies.planning.study import Study
+    from firmgrid.studies.planning.study_file import load_study
 
 _HOMES = {
     "errors": ("InputError", "InputWarning", "Problem", "SolverError"),
@@ -48,9 +53,15 @@ _HOMES = {
     "studies.availability": ("availability",),
     "studies.credit": ("credit",),
     "studies.check": ("Finding", "check"),
+    "studies.audit.bottlenecks": ("bottlenecks",),
+    "studies.planning.alternative": ("Alternative",),
+    "studies.planning.expansion": ("expand",),
+    "studies.planning.study": ("Study",),
+    "studies.planning.study_file": ("load_study",),
 }
 
 __all__ = [
+    "Alternative",
     "Branch",
     "Bus",
     "CommonMode",
@@ -75,16 +86,20 @@ __all__ = [
     "SolverError",
     "StateResult",
     "Storage",
+    "Study",
     "StudyResult",
     "WindFarm",
     "assess",
     "availability",
+    "bottlenecks",
     "built_in_networks",
     "check",
     "credit",
+    "expand",
     "fit_weibull",
     "load",
     "load_result",
+    "load_study",
     "master_lp",
     "plot",
     "save",

@@ -5,6 +5,7 @@ import click
 from firmgrid.cli.assess import assess
 from firmgrid.cli.importing import import_
 from firmgrid.cli.inspect import check, networks, state
+from firmgrid.cli.planning import bottlenecks, expand
 from firmgrid.cli.report import report
 from firmgrid.cli.resources import availability, credit
 from firmgrid.cli.terminal import FriendlyGroup
@@ -20,5 +21,16 @@ def main() -> None:
     """
 
 
-for command in (assess, availability, credit, report, state, check, networks, import_):
+for command in (
+    assess,
+    availability,
+    credit,
+    expand,
+    bottlenecks,
+    report,
+    state,
+    check,
+    networks,
+    import_,
+):
     main.add_command(command)

@@ -1,0 +1,143 @@
+"""The commands about what to build: `expand` and `bottlenecks`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import firmgrid as fg
+from firmgrid.cli import flags
+from firmgrid.cli.results import deliver, print_heading, print_indices, print_legend, print_rows
+from firmgrid.cli.terminal import say
+from firmgrid.results.estimate import Estimate
+
+if TYPE_CHECKING:
+    from firmgrid.results.study_result import Row
+
+_ROWS_SHOWN = 8
+_RANKING = (
+    "rank",
+    "alternative",
+    "reserve_margin",
+    "eens",
+    "iear",
+    "eic",
+    "investment",
+    "operating",
+    "total",
+    "net_gain",
+    "tied_with",
+)
+_AUDIT = {
+    "cuts": ("Cuts that keep generation from load", "eens"),
+    "branches": ("One more MW of rating saves", "binding"),
+    "sites": ("One more firm MW of generation saves", "eens_per_mw"),
+    "circuits": ("A second circuit saves", "eens_saved"),
+}
+
+
+@click.command()
+@click.argument("study")
+@click.option("--network", metavar="NETWORK", help="Use this network instead of the study's.")
+@flags.method
+@flags.flow
+@flags.effort
+@flags.seed
+@flags.plain
+@flags.importance
+@flags.execution
+@flags.as_json
+@flags.out
+def expand(study: str, network: str | None, flow: str | None, **options: Any) -> None:
+    """Rank expansion alternatives by their net gain.
+
+    STUDY is a TOML file or a built-in name: rts79-reserve, rts79-projects or jeps-synthetic.
+    """
+    loaded = fg.load_study(study, network=None if network is None else fg.load(network))
+    deliver(fg.expand, loaded.replace(flow=flow) if flow else loaded, _print_expansion, **options)
+
+
+@click.command()
+@flags.network
+@flags.flow
+@flags.peak
+@flags.load_scale
+@click.option(
+    "--circuits",
+    metavar="NAME,NAME",
+    help="Try a second circuit beside these branches, or 'all'. Default: the eight worst.",
+)
+@click.option("--samples", type=flags.Count(), help="Draw exactly N states.")
+@click.option(
+    "--tolerance",
+    type=float,
+    metavar="T",
+    help="Stop at this relative error of the EENS that the network causes. Default: 0.02.",
+)
+@click.option("--max-samples", type=flags.Count(), help="Give up on the tolerance after N (2e6).")
+@flags.seed
+@flags.plain
+@flags.importance
+@flags.execution
+@flags.as_json
+@flags.out
+def bottlenecks(network: "fg.Network", **options: Any) -> None:
+    """Find where load is lost, and what would relieve it."""
+    deliver(fg.bottlenecks, network, _print_audit, **options)
+
+
+def _print_expansion(result: "fg.StudyResult") -> None:
+    print_heading(result)
+    terms, rows = result.options, result.breakdowns["rows"]
+    rate, life = 100 * terms["discount_rate"], terms["life_years"]
+    say(f"Money is per year, with capital recovered at {rate:g} % over {life:g} years.")
+    for growth in dict.fromkeys(row["load_growth"] for row in rows):
+        level = sorted((x for x in rows if x["load_growth"] == growth), key=lambda x: x["rank"])
+        say()
+        say(f"Load growth {100 * growth:g} %, peak {level[0]['peak_mw']:.6g} MW")
+        tied = any(row["tied_with"] for row in level)
+        print_rows(list(map(_in_thousands, level)), _RANKING if tied else _RANKING[:-1])
+    print_legend(_estimates(rows, ("eic", "net_gain")))
+
+
+def _in_thousands(row: "Row") -> "Row":
+    money = {
+        "eic": "eic",
+        "operating": "operating_cost",
+        "total": "total_cost",
+        "net_gain": "net_gain",
+    }
+    return {
+        **row,
+        **{shown: row[name].scaled(1e-3, "k$") for shown, name in money.items()},
+        "investment": Estimate(round(row["annual_investment"] / 1e3, 2), 0.0, "k$"),
+        "reserve_margin": _percent(row["reserve_margin"]),
+    }
+
+
+def _print_audit(result: "fg.StudyResult") -> None:
+    print_heading(result)
+    print_indices(result)
+    print_rows(list(map(_readable, result.breakdowns["causes"])))
+    for name, (title, measure) in _AUDIT.items():
+        rows = [_readable(row) for row in result.breakdowns[name] if row[measure].value]
+        say()
+        say(f"{title}:" if rows else f"{title}: nothing that the samples show.")
+        print_rows(rows, most=_ROWS_SHOWN)
+    print_legend(_estimates(result.breakdowns["causes"], ("eens",)))
+
+
+def _readable(row: "Row") -> "Row":
+    buses = row.get("buses", "").split(", ")
+    shown = {"share": _percent(row["share"])} if "share" in row else {}
+    if len(buses) > _ROWS_SHOWN:
+        shown["buses"] = f"{', '.join(buses[:5])} and {len(buses) - 5} more"
+    return {**row, **shown}
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{100 * share:5.1f} %"
+
+
+def _estimates(rows: Sequence["Row"], columns: Sequence[str]) -> list[Estimate]:
+    return [row[column] for row in rows for column in columns]

@@ -1,0 +1,1 @@
+"""The bottleneck audit: where a network loses load, and what would relieve it."""

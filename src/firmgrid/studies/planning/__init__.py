@@ -1,0 +1,1 @@
+"""Expansion planning: alternatives compared on the same states, and the best set of them."""
