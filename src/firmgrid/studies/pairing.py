@@ -16,7 +16,8 @@ from firmgrid.methods.options import Options
 from firmgrid.methods.running import Execution
 from firmgrid.methods.sampler import Sampler
 from firmgrid.methods.sampling import find_mixture
-from firmgrid.results.tally import LEAST, MOST, Tally
+from firmgrid.results.kernels import LEAST, MOST
+from firmgrid.results.tally import Tally
 
 Draw = Callable[[int, int], tuple[States, Floats]]
 """From the first sample's number and a count to states and their weights."""

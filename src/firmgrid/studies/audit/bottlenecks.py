@@ -130,6 +130,7 @@ def bottlenecks(
 
 
 def _refuse_what_cannot_be_audited(grid: Grid) -> None:
+    grid.network.require_outage_data()
     causes = [
         f"the audit looks at one state at a time, and cannot model {what.split(': use')[0]}"
         for what in obstacles(grid, "sampling")

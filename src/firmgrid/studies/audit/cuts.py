@@ -9,7 +9,8 @@ from scipy import sparse
 from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels.states import States
-from firmgrid.results.tally import LEAST, MOST, Tally
+from firmgrid.results.kernels import LEAST, MOST
+from firmgrid.results.tally import Tally
 
 _MEASURES = 3
 """Of a cut in a state: the MW that it keeps from load, their cost, and 1 for the time."""

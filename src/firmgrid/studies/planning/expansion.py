@@ -103,6 +103,7 @@ def expand(
 def require_study(study: object) -> None:
     if not isinstance(study, Study):
         raise InputError(f"expected a Study, not {study!r}: open one with firmgrid.load_study")
+    study.network.require_outage_data()
 
 
 def compare(
