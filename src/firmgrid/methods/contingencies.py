@@ -69,7 +69,7 @@ def with_outages(states: States, more: Ints) -> States:
 
 def members(sets: Ints) -> Flags:
     """Which places of each row hold a source of their own, and are not filling."""
-    return np.diff(sets, axis=1, prepend=-1) != 0
+    return np.diff(sets, axis=1, prepend=-1).astype(np.bool_)
 
 
 def joint_probability(sets: Ints, rate: Floats) -> Floats:
