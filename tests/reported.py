@@ -32,6 +32,20 @@ def awkward_network():
     )
 
 
+def growth_study():
+    def unit(name, megawatts, cost):
+        added = fg.Generator("new", bus="3", capacity_mw=megawatts, forced_outage_rate=0.02)
+        return fg.Alternative(name, capital_cost=cost, add=[added])
+
+    return fg.Study(
+        network=fg.load("rbts"),
+        flow="copperplate",
+        load_growth=[0, 0.1, 0.2],
+        operating_cost=False,
+        alternatives=[unit(AWKWARD[4], 40, 9e6), unit("_$small$", 10, 1e6)],
+    )
+
+
 _RUNS = {
     "enumeration": lambda: fg.assess(fg.load("four-bus"), critical=True),
     "convolution": lambda: fg.assess(fg.load("rbts"), method="convolution", production=True),
@@ -39,6 +53,9 @@ _RUNS = {
     "sequential": lambda: fg.assess(fg.load("rbts"), years=200, critical=True),
     "availability": lambda: fg.availability(fg.load("rbts"), years=50),
     "credit": lambda: fg.credit(fg.load("rbts"), ["G3", "G5"], flow="copperplate", target_lole=2),
+    "audit": lambda: fg.bottlenecks(fg.load("rbts"), samples=5000, importance=False),
+    "reserve": lambda: fg.expand(fg.load_study("rts79-reserve")),
+    "growth": lambda: fg.expand(growth_study()),
     "awkward": lambda: fg.assess(awkward_network(), critical=True),
 }
 KINDS = list(_RUNS)

@@ -2,18 +2,22 @@ import dataclasses
 import html
 import io
 import json
+import math
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 
+import networkx as nx
 import numpy as np
 import pytest
 from reported import AWKWARD, KINDS, page_of, result_of
+from scipy.spatial.distance import cdist
 
 import firmgrid as fg
 from firmgrid.report import finding
+from firmgrid.report.canvas import inline_svg
 from firmgrid.report.layout import map_positions, schematic_positions
 from firmgrid.report.standard import Standard
 
@@ -32,7 +36,7 @@ def one_bus(rate, **more):
     [
         ("enumeration", "not met. Load is expected to be lost for 4,665 h a year (LOLE)"),
         ("enumeration", "The most energy is lost at bus L2 (164,527 MWh) and bus L1"),
-        ("enumeration", "The main cause is the network: of the energy not served, 106,638 MWh"),
+        ("enumeration", "The main cause is the network. The network's part is 106,638 MWh"),
         ("enumeration", "Qg110 bottled 12.17333 yes yes no"),
         ("enumeration", "Distributions of the capacity that is needed"),
         ("convolution", "The standard of 3 h a year is met."),
@@ -42,6 +46,11 @@ def one_bus(rate, **more):
         ("sequential", "If branch L9 never failed"),
         ("sequential", "Mean of the worst 5 %"),
         ("availability", "The exact value is 234.8 MW."),
+        ("audit", "The main cause of lost energy is buses being cut off."),
+        ("audit", "The worst cut, with L9 out"),
+        ("reserve", "The best choice is 20 MW unit x1"),
+        ("growth", "At 0 % load growth, the least cost is to build nothing."),
+        ("growth", "At 20 % growth, _$small$ takes the lead."),
         ("credit", "With G3 and G5, "),
     ],
 )
@@ -79,12 +88,13 @@ def test_a_system_that_never_fails_has_a_report(options, tmp_path):
     assert re.search("Load is never lost|No loss of load was seen", page)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "growth"])
 def test_the_printed_command_repeats_the_run(kind, run_json, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result_of(kind).save(".")
     unzip, command = (
-        shlex.split(html.unescape(x)) for x in re.findall("<code>(.*?)</code>", page_of(kind))
+        shlex.split(words(x).replace("STUDY", "rts79-reserve"))
+        for x in re.findall("<code>(.*?)</code>", page_of(kind))
     )
     shutil.unpack_archive(*unzip[-2:])
     again = run_json(*command[1:])
@@ -134,6 +144,32 @@ def test_islands_and_lone_buses_get_places(size):
     )
     assert np.isfinite(points).all()
     assert len(np.unique(points.round(6), axis=0)) == size
+
+
+def test_no_branch_passes_behind_a_bus(rts79):
+    places = dict(zip((bus.name for bus in rts79.buses), schematic_positions(rts79), strict=True))
+    lengths, gaps = [], []
+    for line in rts79.branches:
+        route = np.linspace(places[line.from_bus], places[line.to_bus], 200)
+        others = [at for bus, at in places.items() if bus not in (line.from_bus, line.to_bus)]
+        lengths.append(math.dist(route[0], route[-1]))
+        gaps.append(cdist(route, others).min())
+    assert min(gaps) > 0.15 * np.median(lengths)
+
+
+def test_a_large_grid_is_drawn_as_a_picture_of_bounded_size():
+    graph = nx.grid_2d_graph(45, 45)
+    network = fg.Network(
+        buses=[fg.Bus(f"{x} {y}", load_mw=1) for x, y in graph],
+        generators=[fg.Generator("G", bus="0 0", capacity_mw=3000, forced_outage_rate=0.1)],
+        branches=[
+            fg.Branch(str(n), from_bus="{} {}".format(*a), to_bus="{} {}".format(*b))
+            for n, (a, b) in enumerate(graph.edges)
+        ],
+    )
+    svg = inline_svg(fg.plot(fg.assess(network, method="convolution"), "network"), "key")
+    assert svg.count("<path") < 100
+    assert len(svg) < 2e6
 
 
 def test_coordinates_are_used_if_every_bus_has_them():

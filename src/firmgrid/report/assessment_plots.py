@@ -63,7 +63,10 @@ def losses(result: StudyResult) -> Figure | None:
     if not isinstance(result, Result) or not result.quality or not result.eens.value:
         return None
     found = [result.quality[name].scaled(result.hours, "MWh") for name in _LOSSES]
-    return ranked_bars([f"{QUALITY[name]} {name}" for name in _LOSSES], found, "EENS, MWh", RED)
+    figure = ranked_bars([f"{QUALITY[name]} {name}" for name in _LOSSES], found, "EENS, MWh", RED)
+    # The error of a part that was never seen can be many times the whole.
+    figure.axes[0].set_xlim(0, 1.05 * (result.eens.value + result.eens.stderr))
+    return figure
 
 
 def needed_distributions(result: StudyResult) -> Figure | None:
@@ -128,7 +131,7 @@ def outage_table(result: StudyResult) -> Figure | None:
 
 def convergence(result: StudyResult) -> Figure | None:
     table = result.details.get("convergence")
-    if table is None or table.empty:
+    if table is None or len(table) < 2:
         return None
     figure = new_figure(3.6)
     top, bottom = figure.subplots(2, sharex=True)

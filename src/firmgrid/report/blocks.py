@@ -6,10 +6,20 @@ from dataclasses import dataclass
 from firmgrid.report.canvas import inline_svg
 from firmgrid.report.plots import PLOTS, draw
 from firmgrid.report.prose import grouped
+from firmgrid.report.standard import Verdict
 from firmgrid.results.study_result import Row, StudyResult
-from firmgrid.results.wording import TextTable, tabulate
+from firmgrid.results.wording import TextTable, index_table, tabulate
 
 ROWS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The finding with which a report opens."""
+
+    headline: str
+    sentences: Sequence[str]
+    verdict: Verdict | None = None
 
 
 @dataclass(frozen=True)
@@ -29,13 +39,13 @@ class Table:
     @property
     def many_numbers(self) -> bool:
         """Whether a phone is too narrow for its rows."""
-        return self.text.align.count(">") > 2
+        return self.text.align.count(">") > 2 or len(self.text.header) > 5
 
     @property
     def wide(self) -> bool:
         """Whether it takes the whole width of a page."""
         longest = max(len(cell) for row in self.text.rows for cell in row)
-        return len(self.text.header) > 3 or longest > 30
+        return len(self.text.header) > 3 or longest > 45
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,10 @@ def section(title: str, lead: str, *blocks: Chart | Table | None) -> list[Sectio
     """Nothing, if none of the blocks has data."""
     present = [block for block in blocks if block]
     return [Section(title, lead, present)] if present else []
+
+
+def of_indices(result: StudyResult) -> list[Section]:
+    return section("Indices", "", table("", index_table(result)))
 
 
 def chart(result: StudyResult, name: str) -> Chart | None:

@@ -84,7 +84,7 @@ def dress(axes: Axes, xlabel: str, ylabel: str) -> Axes:
 
 def plain_ticks(axis: Axis, most: int = 5) -> None:
     """Few ticks, each a whole figure: an offset in the corner is easily missed."""
-    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: tick_text(value)))
 
 
@@ -93,9 +93,9 @@ def tick_text(value: float) -> str:
     >>> [tick_text(value) for value in (0.30000000000000004, 25000, 3e6)]
     ['0.3', '25,000', '3M']
     """
-    for size, suffix in ((1e9, "G"), (1e6, "M")):
-        if abs(value) >= size:
-            return f"{value / size:.6g}{suffix}"
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= max(size, 1e5):
+            return f"{value / size:.7g}{suffix}"
     return f"{round(value, 14) + 0:,.6g}"
 
 
@@ -144,10 +144,10 @@ def name_rows(axes: Axes, names: Sequence[object]) -> None:
     plain_ticks(axes.xaxis, 4)
 
 
-def add_legend(figure: Figure, entries: Sequence[tuple[Any, str]], columns: int = 3) -> None:
+def add_legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
     """Below the axes, where it can hide nothing."""
     handles, labels = zip(*entries, strict=True)
-    columns = min(columns, max(54 // (max(map(len, labels)) + 6), 1))
+    columns = min(3, max(54 // (max(map(len, labels)) + 6), 1))
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2)
     figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
 
@@ -159,7 +159,10 @@ def inline_svg(figure: Figure, key: str) -> str:
         # The text stays text, so the browser finds the glyphs that Matplotlib's font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(
-            text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+            text,
+            format="svg",
+            dpi=220,
+            metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
         )
     svg = text.getvalue()
     return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])

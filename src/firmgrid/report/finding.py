@@ -1,9 +1,9 @@
-"""What a result comes to, in plain words."""
+"""What an assessment, or a study of resources, comes to in plain words."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from firmgrid.model.outage import HOURS_PER_YEAR
+from firmgrid.report.blocks import Summary
 from firmgrid.report.prose import amount, listed, per_period
 from firmgrid.report.standard import Standard, Verdict, is_a_year
 from firmgrid.results.estimate import Estimate
@@ -16,12 +16,6 @@ _VERDICTS = {
     "missed": "The standard of {} is not met.",
     "undecided": "This run cannot tell whether the standard of {} is met.",
 }
-
-
-class Summary(NamedTuple):
-    headline: str
-    sentences: Sequence[str]
-    verdict: Verdict | None = None
 
 
 def of_assessment(result: StudyResult, standard: Standard) -> Summary:
@@ -58,7 +52,9 @@ def _worst_buses(result: Result) -> Iterator[str]:
     rows = [row for row in rows if row["eens"].value >= result.eens.value / 100] or rows
     if rows and len(result.bus_indices) > 1:
         named = listed([f"bus {row['bus']} ({amount(row['eens'])})" for row in rows])
-        yield f"The most energy is lost at {named}."
+        unsure = rows[0]["eens"].value < 2 * rows[0]["eens"].stderr
+        doubt = ", though the errors are too large to rank them" * unsure
+        yield f"The most energy is lost at {named}{doubt}."
 
 
 def _cause(result: Result) -> Iterator[str]:
@@ -73,8 +69,8 @@ def _cause(result: Result) -> Iterator[str]:
         else:
             verdict = f"The main cause is {'the network' if lead > 0 else 'lack of generation'}"
         yield (
-            f"{verdict}: of the energy not served, {amount(network)} is for generation that was "
-            "available but could not reach the load, and the rest for lack of it."
+            f"{verdict}. The network's part is {amount(network)}: generation that was available "
+            "but could not reach the load."
         )
 
 

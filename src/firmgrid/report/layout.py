@@ -13,6 +13,9 @@ from firmgrid.model.network import Network
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
 _MOST_FOR_SPRINGS = 200
 _PIVOTS = 50
+_NUDGES = 20
+_CLEARANCE = 0.25
+"""As a share of the length of a typical branch."""
 
 
 def map_positions(network: Network) -> Floats | None:
@@ -45,9 +48,27 @@ def schematic_positions(network: Network) -> Floats:
             graph, pos=dict(zip(names, points, strict=True)), weight=None
         )
         points = np.array([placed[name] for name in names])
+        _move_buses_off_branches(points, [(names.index(a), names.index(b)) for a, b in graph.edges])
     points -= points.mean(axis=0)
     lying: Floats = points @ np.linalg.svd(points, full_matrices=False)[2].T
     return lying
+
+
+def _move_buses_off_branches(points: Floats, edges: list[tuple[int, int]]) -> None:
+    """A branch that passes behind a bus would seem to end there."""
+    clearance = _CLEARANCE * np.median([math.dist(points[a], points[b]) for a, b in edges])
+    for _, (start, end) in itertools.product(range(_NUDGES), edges):
+        along = points[end] - points[start]
+        length = math.hypot(*along) or 1.0
+        across = np.array([-along[1], along[0]]) / length
+        share, aside = (
+            (points - points[start]) @ along / length**2,
+            (points - points[start]) @ across,
+        )
+        near = (abs(share - 0.5) < 0.49) & (abs(aside) < clearance)
+        push = np.outer(np.copysign(clearance, aside[near]) - aside[near], across) / 4
+        points[near] += push
+        points[[start, end]] -= push.sum(axis=0) / 2
 
 
 def _scale_from_pivots(adjacency: "csr_array[np.int64]") -> Floats:

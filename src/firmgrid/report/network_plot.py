@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,15 +35,25 @@ _KEY_LINE = 14
 _COLOUR_BAR = 42
 _MOST_NAMED = 60
 _WORST_NAMED = 6
+_BRANCHES_MARKED = 10
+_CROWD = 300
 _SIDES = [(0, 1), (1, 0), (0, -1), (-1, 0), (0.8, 0.8), (0.8, -0.8), (-0.8, 0.8), (-0.8, -0.8)]
 
 
-def draw_network(
-    network: Network, bus_eens: Mapping[str, float], marked: Mapping[str, float], meaning: str
-) -> Figure:
-    """`marked` weighs the branches to pick out, and `meaning` says what for."""
+class Marks(NamedTuple):
+    """Amounts by name, and what they are."""
+
+    amounts: Mapping[str, float]
+    meaning: str
+
+
+def draw_network(network: Network, buses: Marks, branches: Marks) -> Figure:
+    """Buses are coloured by their amounts, and the branches with the largest are picked out."""
     points, height = _fitted(network)
-    risk = np.array([bus_eens.get(bus.name, 0.0) for bus in network.buses])
+    routes = _routes(network, points)
+    risk = np.array([buses.amounts.get(bus.name, 0.0) for bus in network.buses])
+    drawn = Counter({name: x for name, x in branches.amounts.items() if name in routes})
+    marked = dict(drawn.most_common(_BRANCHES_MARKED))
     below = _KEY_LINE * (1 + bool(marked)) + 8 + _COLOUR_BAR * bool(risk.any())
     total = height + below
     figure = Plot(figsize=(WIDTH_INCHES, total / 72))
@@ -51,10 +61,13 @@ def draw_network(
         (0, below / total, 1, height / total), xlim=(0, _WIDTH), ylim=(0, height)
     )
     axes.set_axis_off()
+    if len(points) > _CROWD:  # as a picture, the file does not grow with the grid
+        axes.set_rasterization_zorder(3.5)
 
-    routes = _routes(network, points)
-    key = _draw_branches(axes, routes, marked, meaning)
-    colours = ScalarMappable(Normalize(0, risk.max() or 1), RISK_COLOURS)
+    key = _draw_branches(axes, routes, marked, branches.meaning)
+    colours = ScalarMappable(
+        Normalize(risk.min() if np.ptp(risk) else 0, risk.max() or 1), RISK_COLOURS
+    )
     radii = _draw_buses(axes, network, points, risk, colours)
     _name_parts(axes, network, points, radii, risk, routes, marked)
 
@@ -67,7 +80,7 @@ def draw_network(
         figure.legend(handles=handles, loc="center", bbox_to_anchor=anchor, ncols=2)
     if risk.any():
         place = figure.add_axes((0.2, 31 / total, 0.6, 7 / total))
-        figure.colorbar(colours, place, orientation="horizontal", label="EENS of the bus, MWh")
+        figure.colorbar(colours, place, orientation="horizontal", label=buses.meaning)
         plain_ticks(place.xaxis, 4)
     return figure
 
@@ -109,14 +122,20 @@ def _draw_branches(
         # One broken line is a fraction of the size of an element for each branch.
         broken = np.vstack([[*ends, (np.nan, np.nan)] for ends in routes.values()])
         axes.plot(
-            *broken.T.round(1), color=GREY, linewidth=1 if len(routes) < 300 else 0.35, zorder=1
+            *broken.T.round(1), color=GREY, linewidth=1 if len(routes) < _CROWD else 0.35, zorder=1
         )
     if not marked:
         return []
     widths = [1.5 + 3 * weight / max(marked.values()) for weight in marked.values()]
     picked = [routes[name] for name in marked]
     axes.add_collection(
-        LineCollection(picked, linewidths=widths, colors=BLUE, capstyle="round", zorder=2.5)
+        LineCollection(
+            picked,
+            linewidths=widths,
+            colors=BLUE,
+            capstyle="round",
+            zorder=2.5 if len(routes) < _CROWD else 3.6,
+        )
     )
     return [Line2D([], [], color=BLUE, linewidth=3, label=meaning)]
 
@@ -129,11 +148,11 @@ def _draw_buses(
     largest = float(np.clip(42 / np.sqrt(len(points)), 0.8, 10))
     radii: Floats = largest * (0.4 + 0.6 * np.sqrt(load / (load.max() or 1)))
     at_risk = risk > risk.max() / 1000
-    radii[at_risk] = np.maximum(radii[at_risk], 1.5 + 3.5 * np.sqrt(risk[at_risk] / risk.max()))
     sites = {unit.bus for unit in network.generators} | {farm.bus for farm in network.wind_farms}
     generates = np.array([bus.name in sites for bus in network.buses])
     faces = np.where(at_risk[:, np.newaxis], colours.to_rgba(risk), 1.0)
-    crowded = len(points) > 300
+    if crowded := len(points) > _CROWD:  # the worst would be specks
+        radii += 3 * np.asarray(colours.norm(risk))
     for on_top in (False, True):
         for marker, kind in (("o", ~generates), ("s", generates)):
             chosen = np.flatnonzero(kind & (at_risk == on_top))

@@ -11,8 +11,8 @@ from markupsafe import Markup
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.output import write_files
-from firmgrid.report import finding, repeat, sections
-from firmgrid.report.blocks import Section
+from firmgrid.report import audit, expansion, finding, repeat, sections
+from firmgrid.report.blocks import Section, Summary
 from firmgrid.report.standard import Standard
 from firmgrid.results import storage, wording
 from firmgrid.results.result import load_result
@@ -21,7 +21,7 @@ from firmgrid.results.study_result import StudyResult
 
 class _Kind(NamedTuple):
     title: str
-    summarise: Callable[[StudyResult, Standard], finding.Summary] | None
+    summarise: Callable[[StudyResult, Standard], Summary] | None
     sections: Callable[[StudyResult, Standard], list[Section]]
 
 
@@ -29,6 +29,8 @@ _KINDS = {
     "assessment": _Kind("Adequacy assessment", finding.of_assessment, sections.of_assessment),
     "availability": _Kind("Fleet availability", finding.of_availability, sections.of_availability),
     "credit": _Kind("Capacity credit", finding.of_credit, sections.of_credit),
+    "bottlenecks": _Kind("Bottleneck audit", audit.summarise, audit.sections),
+    "expansion": _Kind("Expansion study", expansion.summarise, expansion.sections),
 }
 
 

@@ -1,5 +1,6 @@
 """Every plot by name."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -7,13 +8,12 @@ from matplotlib.figure import Figure
 
 from firmgrid.errors import InputError
 from firmgrid.model.naming import unknown
-from firmgrid.report import assessment_plots, study_plots, time_plots
+from firmgrid.report import assessment_plots, planning_plots, study_plots, time_plots
 from firmgrid.report.canvas import styled
-from firmgrid.report.network_plot import draw_network
+from firmgrid.report.network_plot import Marks, draw_network
+from firmgrid.results.estimate import Estimate
 from firmgrid.results.result import Result
 from firmgrid.results.study_result import StudyResult
-
-_BRANCHES_MARKED = 10
 
 
 class PlotKind(NamedTuple):
@@ -24,16 +24,34 @@ class PlotKind(NamedTuple):
 def _network(result: StudyResult) -> Figure | None:
     if result.inputs is None or len(result.inputs.buses) < 2:
         return None
+    if result.kind == "bottlenecks":
+        return draw_network(result.inputs, *_audit_marks(result))
     by_bus = result.bus_indices if isinstance(result, Result) else {}
     risk = {bus: found["eens"].value for bus, found in by_bus.items()}
     rows = [row for row in result.breakdowns.get("components", ()) if row["kind"] == "branch"]
-    weights = {row["component"]: row["eens"] for row in rows}
-    # A mark on a map carries no error bar, so it must not be chance.
-    clear = {name: x.value for name, x in weights.items() if x.value > max(3 * x.stderr, 1e-9)}
-    marked = dict(sorted(clear.items(), key=lambda item: -item[1])[:_BRANCHES_MARKED])
+    outages = {row["component"]: row["eens"].value for row in rows if _is_sure(row["eens"])}
     return draw_network(
-        result.inputs, risk, marked, "Branch whose outages add EENS (wider is more)"
+        result.inputs,
+        Marks(risk, "EENS of the bus, MWh"),
+        Marks(outages, "Branch whose outages add EENS (wider is more)"),
     )
+
+
+def _audit_marks(result: StudyResult) -> tuple[Marks, Marks]:
+    worth = {row["bus"]: max(row["eens_per_mw"].value, 0) for row in result.breakdowns["sites"]}
+    lost: dict[str, float] = defaultdict(float)
+    for cut in (cut for cut in result.breakdowns["cuts"] if _is_sure(cut["eens"])):
+        for branch in f"{cut['out']}, {cut['at_limit']}".split(", "):
+            lost[branch] += cut["eens"].value
+    return (
+        Marks(worth, "EENS saved by firm generation, MWh per MW"),
+        Marks(lost, "Branch in cuts that lose EENS (wider is more)"),
+    )
+
+
+def _is_sure(found: Estimate) -> bool:
+    """A mark on a map has no error bar, so it must not be chance."""
+    return found.value > max(3 * found.stderr, 1e-9)
 
 
 PLOTS = {
@@ -57,6 +75,17 @@ PLOTS = {
     "availability": PlotKind(study_plots.availability, "The least available units"),
     "replications": PlotKind(study_plots.replications, "The spread of the replications"),
     "credit": PlotKind(study_plots.credit, "The two measures of capacity credit"),
+    "net_gain": PlotKind(planning_plots.net_gain, "Net gain of the best alternatives"),
+    "costs": PlotKind(
+        planning_plots.costs, "Costs at the lowest growth, less the operating cost of the base"
+    ),
+    "interruption_cost": PlotKind(
+        planning_plots.interruption_cost, "Interruption cost as load grows"
+    ),
+    "causes": PlotKind(planning_plots.causes, "Energy not served, by cause"),
+    "circuits": PlotKind(planning_plots.circuits, "A second circuit, by branch"),
+    "branches": PlotKind(planning_plots.branches, "One more MW of rating, by branch"),
+    "sites": PlotKind(planning_plots.sites, "One more firm MW of generation, by bus"),
 }
 
 

@@ -1,5 +1,6 @@
 """What a reviewer needs to repeat a run: its inputs, and the command."""
 
+import json
 import shlex
 from collections.abc import Iterator
 
@@ -8,8 +9,19 @@ from firmgrid.results.storage import NETWORK_FILE
 from firmgrid.results.study_result import StudyResult
 from firmgrid.results.wording import label
 
-_COMMANDS = {"assessment": "assess"}
+_COMMANDS = {"assessment": "assess", "expansion": "expand"}
+_FLAGS = {"resources": "resource"}
 _NEGATED = ("quality", "importance")
+_STUDY_TERMS = (
+    "study",
+    "load_scale",
+    "peak",
+    "operating_cost",
+    "interruption_cost_per_kwh",
+    "discount_rate",
+    "life_years",
+)
+"""What a study file sets, and no flag does."""
 
 
 def facts(result: StudyResult) -> Iterator[tuple[str, str]]:
@@ -20,6 +32,13 @@ def facts(result: StudyResult) -> Iterator[tuple[str, str]]:
         yield "Parts", ", ".join(f"{label(name).lower()} {size:,}" for name, size in sizes if size)
         yield "Sum of peak loads", f"{network.peak_mw:,.7g} MW"
         yield "Installed capacity", f"{network.installed_mw:,.7g} MW"
+    if "study" in result.options:
+        name, *terms = ((term, result.options.get(term)) for term in _STUDY_TERMS)
+        yield "STUDY", f"{name[1]}; its file, which defines the alternatives, is not saved here"
+        yield (
+            "Its terms",
+            ", ".join(f"{term} = {json.dumps(x)}" for term, x in terms if x is not None),
+        )
     yield "Study period", f"{result.hours:,} h"
     yield "Method", f"{result.method}, {result.flow} flow"
     if result.samples:
@@ -32,20 +51,20 @@ def facts(result: StudyResult) -> Iterator[tuple[str, str]]:
 
 def commands(result: StudyResult) -> list[str]:
     """To be run in the result's folder."""
-    verb = _COMMANDS.get(result.kind, result.kind)
-    flags = [word for name, value in result.options.items() for word in _flag(name, value)]
-    if result.inputs is None:
-        return [shlex.join(["firmgrid", verb, "NETWORK", *flags])]
-    return [
-        f"python -m zipfile -e {NETWORK_FILE} result-network",
-        shlex.join(["firmgrid", verb, "result-network", *flags]),
-    ]
+    network, options = "result-network" if result.inputs else "NETWORK", dict(result.options)
+    words = ["firmgrid", _COMMANDS.get(result.kind, result.kind)]
+    if "study" in options:
+        words += ["STUDY", "--network"]
+        options = {name: x for name, x in options.items() if name not in _STUDY_TERMS}
+    flags = [word for name, value in options.items() for word in _flag(name, value)]
+    unzip = [f"python -m zipfile -e {NETWORK_FILE} {network}"] if result.inputs else []
+    return [*unzip, shlex.join([*words, network, *flags])]
 
 
 def _flag(name: str, value: object) -> list[str]:
     flag = name.replace("_", "-")
     if isinstance(value, list):
-        return [word for one in value for word in (f"--{flag.removesuffix('s')}", str(one))]
+        return [f"--{_FLAGS.get(name, flag)}", ",".join(value)] if value else []
     if value is False:
         return [f"--no-{flag}"] * (name in _NEGATED)
     if value is None or (name, value) == ("load_scale", 1):

@@ -3,11 +3,20 @@
 from collections.abc import Iterator
 
 from firmgrid.report.assessment_plots import notable_buses
-from firmgrid.report.blocks import Section, Table, breakdown, chart, section, table
+from firmgrid.report.blocks import (
+    ROWS_SHOWN,
+    Section,
+    Table,
+    breakdown,
+    chart,
+    of_indices,
+    section,
+    table,
+)
 from firmgrid.report.standard import Standard
 from firmgrid.results.result import Result
 from firmgrid.results.study_result import StudyResult
-from firmgrid.results.wording import index_table, label, quality_table, tabulate
+from firmgrid.results.wording import label, quality_table, tabulate
 
 _YEARS = {
     "p50": "The median",
@@ -16,10 +25,6 @@ _YEARS = {
     "p99": "1 in 100",
     "cvar95": "Mean of the worst 5 %",
 }
-
-
-def of_indices(result: StudyResult) -> list[Section]:
-    return section("Indices", "", table("", index_table(result)))
 
 
 def of_assessment(result: StudyResult, standard: Standard) -> list[Section]:
@@ -73,7 +78,7 @@ def of_assessment(result: StudyResult, standard: Standard) -> list[Section]:
                 "What would be saved if each part never failed",
                 ("component", "eens", "eens_share"),
             ),
-            breakdown(result, "failure_states", "The likeliest failures: what is out"),
+            _failures(result),
         ),
         *section(
             "Resources",
@@ -103,6 +108,15 @@ def of_assessment(result: StudyResult, standard: Standard) -> list[Section]:
         ),
         *section("Convergence", "", chart(result, "convergence")),
     ]
+
+
+def _failures(result: StudyResult) -> Table | None:
+    """In a large system no failure is sampled twice, and a list of them says nothing."""
+    listed = result.breakdowns.get("failure_states", ())
+    rows = [row for row in listed if row["probability"].value > 1.2 * row["probability"].stderr]
+    return table(
+        "The likeliest failures: what is out", tabulate(rows, most=ROWS_SHOWN), "failure_states"
+    )
 
 
 def _spread(result: StudyResult) -> Table | None:
@@ -149,6 +163,8 @@ def gaps(result: StudyResult) -> Iterator[str]:
         yield "Distributions of the quality indices: --method enumeration, at few load levels."
     if "months" not in result.breakdowns:
         yield "Risk by month and hour, and the spread of years: --method sequential (hourly load)."
+    if len(result.details.get("convergence", ())) == 1:
+        yield "Convergence: more --samples or --years, as this run took a single step."
     if "components" not in result.breakdowns:
         yield "Critical components: --critical."
     if result.flow != "copperplate":

@@ -11,8 +11,8 @@ from firmgrid.errors import InputError
 from firmgrid.model.outage import HOURS_PER_YEAR
 from firmgrid.results.estimate import Estimate
 from firmgrid.results.tally import CONFIDENCE
+from firmgrid.studies.planning.money import periods_per_year
 
-_YEAR_LENGTHS = range(52 * 168, 366 * 24 + 1)
 Verdict = Literal["met", "missed", "undecided"]
 
 
@@ -37,9 +37,7 @@ class Standard:
         >>> [Standard(3).judge(Estimate(h, 0.2, "h"), 8760) for h in (2, 2.9, 4)]
         ['met', 'undecided', 'missed']
         """
-        limit = (
-            self.hours if is_a_year(period_hours) else self.hours * period_hours / HOURS_PER_YEAR
-        )
+        limit = self.hours / periods_per_year(period_hours)
         reach = float(ndtri((1 + CONFIDENCE) / 2)) * lole.stderr
         lower = lole.value - reach if lole.lower is None else lole.lower
         upper = lole.value + reach if lole.upper is None else lole.upper
@@ -50,4 +48,4 @@ class Standard:
 
 def is_a_year(hours: int) -> bool:
     """From 52 weeks to a leap year."""
-    return hours in _YEAR_LENGTHS
+    return periods_per_year(hours) == 1
