@@ -8,8 +8,9 @@ from pathlib import Path
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
-if hasattr(os, "sched_setaffinity"):
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+CORES = os.sched_getaffinity(0) if hasattr(os, "sched_setaffinity") else None
+if CORES:
+    os.sched_setaffinity(0, {max(CORES)})
 
 
 def best_seconds(work, repeats=3):
@@ -38,3 +39,15 @@ def print_header(*cells):
 
 def print_row(*cells):
     print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def rounded(number, digits=3):
+    return f"{float(f'{number:.{digits}g}'):,.10g}"
+
+
+def peer_rate(peer, states, expected, repeats=3, tolerance_mw=1e-5):
+    """States per second, once the peer has been seen to give firmgrid's answer for each."""
+    seconds, lns = best_seconds(lambda: [peer.lns(*state) for state in states], repeats)
+    worst = max(abs(theirs - ours) for theirs, ours in zip(lns, expected, strict=False))
+    assert worst <= tolerance_mw, f"{type(peer).__name__} differs by {worst} MW"
+    return len(states) / seconds

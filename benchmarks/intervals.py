@@ -1,42 +1,41 @@
 """How often value ± 1.96 standard errors holds the true value, over 200 seeds.
 
-Run with `python benchmarks/intervals.py`. The truth is a complete enumeration or, for RTS-79,
-a run of 400 million samples on another seed.
+The truth is a complete enumeration or convolution where there is one, and otherwise a run on
+another seed with an error about a tenth as large.
 """
 
 import harness  # isort: skip
 
+from systems import doubled
+
 import firmgrid as fg
 
 SEEDS = range(1, 201)
+EXACT, LONG = {"method": "enumeration"}, {"samples": 8_000_000, "importance": True, "seed": 0}
+WEIGHTED = {"importance": True}
 CASES = [
-    ("four-bus", {"samples": 2000}),
-    ("rbts", {"peak": True, "method": "sampling"}),
-    ("rbts", {"peak": True, "samples": 30_000, "plain": True}),
-    ("rts79", {}),
-    ("rts79", {"samples": 200_000}),
-    ("rts79", {"samples": 200_000, "plain": True}),
-    ("rts79", {"samples": 20_000}),
+    ("four-bus", {}, EXACT, [{"samples": 2000}]),
+    ("rbts", {"peak": True}, EXACT, [{"method": "sampling"}, {"samples": 30_000, "plain": True}]),
+    ("rbts", {}, LONG, [WEIGHTED]),
+    ("rts79", {}, LONG, [{}, {"samples": 20_000}, {"samples": 200_000, "plain": True}, WEIGHTED]),
+    ("rts79 doubled", {}, LONG, [WEIGHTED]),
+    ("rts96", {}, LONG, [{}]),
+    ("rts79", {"flow": "copperplate"}, {"method": "convolution"}, [{"years": 2000}]),
 ]
-
-
-def true_result(name, peak):
-    options = {"samples": 400_000_000, "seed": 0} if name == "rts79" else {"method": "enumeration"}
-    return fg.assess(fg.load(name), peak=peak, quality=False, **options)
-
 
 if __name__ == "__main__":
     harness.print_header("Network", "Options", "LOLP held", "EENS held")
-    truths = {}
-    for name, options in CASES:
-        if name not in truths:
-            truths[name] = true_result(name, options.get("peak", False))
-        network, shares = fg.load(name), []
-        results = [fg.assess(network, seed=seed, quality=False, **options) for seed in SEEDS]
-        for index in ("lolp", "eens"):
-            true, found = truths[name].indices[index], [r.indices[index] for r in results]
-            held = sum(abs(x.value - true.value) <= 1.96 * x.stderr for x in found)
-            shares.append(f"{100 * held / len(SEEDS):g} %")
-        shown = ", ".join(f"{key}={value}" for key, value in options.items()) or "none"
-        harness.print_row(name, shown, *shares)
-    print(f"\nRTS-79: LOLP {truths['rts79'].lolp}, EENS {truths['rts79'].eens}")
+    for name, setting, truth, efforts in CASES:
+        network = doubled(fg.load("rts79")) if "doubled" in name else fg.load(name)
+        true = fg.assess(network, quality=False, **setting, **truth).indices
+        for effort in efforts:
+            options = setting | effort
+            found = [fg.assess(network, seed=s, quality=False, **options).indices for s in SEEDS]
+            held = (
+                sum(
+                    abs(x[index].value - true[index].value) <= 1.96 * x[index].stderr for x in found
+                )
+                for index in ("lolp", "eens")
+            )
+            shown = ", ".join(f"{key}={value}" for key, value in options.items()) or "none"
+            harness.print_row(name, shown, *(f"{100 * n / len(SEEDS):g} %" for n in held))

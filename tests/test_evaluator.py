@@ -181,6 +181,16 @@ def test_reactances_eight_orders_apart_still_give_the_lps_answer():
     assert fg.solve_state(network).lns == approx(30, abs=1e-5)
 
 
+def test_reactances_that_cancel_leave_the_answer_to_highs():
+    twin = fg.Branch("ac2", from_bus="a", to_bus="c", reactance_pu=-0.1, rating_mw=500)
+    for network in (
+        triangle(rating_mw=60).add(twin),
+        triangle(rating_mw=60).add(twin).remove("ab"),
+    ):
+        state = fg.solve_state(network)
+        assert state.load - state.lns == approx(pyomo_served(network, [], "dc"), abs=1e-6)
+
+
 def test_default_flow_and_refusal_of_dc_without_reactances(four_bus, rts79):
     assert fg.solve_state(rts79).flow == "dc"
     assert fg.solve_state(four_bus).flow == "transport"

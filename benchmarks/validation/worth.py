@@ -1,9 +1,9 @@
 """The paper on reliability worth and expansion."""
 
 from comparison import difference, exact, table
-from firmgrid.studies.planning.money import Costs, annuity, net_gain
 
 import firmgrid as fg
+from firmgrid.studies.planning.money import Costs, annuity, net_gain
 
 CAPITAL = {"A1": 70 * 135, "A2": 360 * 400, "A3": 17_000, "A4": 120_000}
 """In k$, as is all the money here."""

@@ -17,7 +17,7 @@ from firmgrid.flow.kernels.states import States
 from firmgrid.flow.numbering import floats, ints
 
 WIDTH = 3
-_MOST_KEPT = 1000
+_MOST_KEPT = 3000
 _UNITS_PER_BUS = 4
 
 
@@ -51,7 +51,9 @@ def harmful_outages(
         for one, mw in at_worst.items()
     )
     chance = joint_probability(sets, floats(source.probability for source in sources))
-    kept = np.argsort(-chance * beyond, kind="stable")[: min(_MOST_KEPT, budget // len(periods))]
+    kept = np.argsort(-chance * beyond, kind="stable")[
+        : min(_MOST_KEPT, 3 * budget // len(periods))
+    ]
     kept = kept[beyond[kept] > LOSS_MW]
     return sets[kept], chance[kept, np.newaxis] * harm_of(sets[kept], periods)
 
@@ -78,7 +80,7 @@ def joint_probability(sets: Ints, rate: Floats) -> Floats:
 
 
 def _candidates(grid: Grid) -> Iterator[tuple[int, ...]]:
-    """Each branch; pairs that meet; a branch with units at its ends; then all other pairs."""
+    """Each branch; pairs that cut or meet; a branch with units at its ends; all other pairs."""
     sources, units = grid.outages.sources, len(grid.units)
     simple = [n for n, one in enumerate(sources) if len(one.modes) == 1 and one.probability < 1]
     lines, meeting, sited = [], defaultdict(list), defaultdict(list)
@@ -100,4 +102,32 @@ def _candidates(grid: Grid) -> Iterator[tuple[int, ...]]:
     )
     near = chain.from_iterable(combinations(meeting[bus], 2) for bus in buses)
     every = ((earlier, later) for n, later in enumerate(lines) for earlier in lines[:n])
-    return chain(zip(lines), near, with_units, every)
+    loops, in_series = _loops(grid), defaultdict(list)
+    for source in lines:
+        in_series[loops[sources[source].modes[0].outages[0] - units]].append(source)
+    cuts = chain.from_iterable(combinations(own, 2) for loop, own in in_series.items() if loop)
+    return chain(zip(lines), cuts, near, with_units, every)
+
+
+def _loops(grid: Grid) -> list[int]:
+    """For each branch, a random label of the loops through it; 0 if it lies on none.
+
+    Two branches split the network together just when they lie on the same loops.
+    """
+    import networkx as nx
+
+    lines, buses = grid.lines, len(grid.buses)
+    ends = list(zip(lines.from_bus.tolist(), lines.to_bus.tolist(), strict=True))
+    graph: nx.MultiGraph[int] = nx.MultiGraph()
+    for branch, pair in enumerate(ends):
+        graph.add_edge(*pair, branch)
+    tree = [(one, other, int(min(graph[one][other]))) for one, other in nx.dfs_edges(graph)]
+    labels: list[int] = np.random.default_rng(0).integers(1, 2**62, len(ends)).tolist()
+    crossing, in_tree = [0] * buses, {branch for _, _, branch in tree}
+    for branch, pair in enumerate(ends):
+        for bus in pair if branch not in in_tree else ():
+            crossing[bus] ^= labels[branch]
+    for parent, child, branch in reversed(tree):
+        labels[branch] = crossing[child]
+        crossing[parent] ^= crossing[child]
+    return labels

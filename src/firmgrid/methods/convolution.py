@@ -29,7 +29,8 @@ from firmgrid.results.estimate import Estimate
 if TYPE_CHECKING:
     import pandas as pd
 
-_WORK = 2e9
+_WORK = 1e9
+_ROUNDING = 1e-11
 
 
 def plate_for_convolution(grid: Grid) -> CopperPlate:
@@ -54,7 +55,7 @@ class _Measurer:
         return [
             Estimate(value, 0.0, unit)
             if len(self.plates) == 1
-            else Estimate.bounded(value, lower, upper, unit)
+            else Estimate.bounded(value, lower * (1 - _ROUNDING), upper * (1 + _ROUNDING), unit)
             for unit, (value, lower, upper) in zip(
                 units * values.shape[1], np.maximum(values, 0).T.tolist(), strict=False
             )

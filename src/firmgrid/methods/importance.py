@@ -3,8 +3,9 @@
 Each component multiplies the odds of every source by exp(tilt x severity), and reweights bands
 of periods. A grid can fail in unrelated ways, so there are several: some fitted to the losses
 that pilot runs find, some that only raise outage rates across the board, one that forces out the
-parts which a screening found harmful, and the plain distribution. That last one keeps every weight below 1 / `PLAIN_SHARE`, so nothing can be missed
-for good, and the estimate is unbiased whatever the pilot found.
+parts which a screening found harmful, and the plain distribution. That last one keeps every weight
+below 1 / `PLAIN_SHARE`, so nothing can be missed for good, and the estimate is unbiased whatever
+the pilot found.
 """
 
 from collections.abc import Callable
@@ -183,7 +184,10 @@ class Pilot(NamedTuple):
 def run_pilot(family: Family, seed: int, size: int, harm: Callable[[States], Floats]) -> Pilot:
     """Fit a mixture in a few rounds of `size` states. `harm` is what is to be estimated."""
     broad, fitted, gain = _broad(family, 1.0), None, 0.0
-    screened, explained = _screened(family, 2 * size, harm), 0.0
+    screened, explained = (
+        _screened(family, max(2 * size, min(4 * len(family.sound), 16 * size)), harm),
+        0.0,
+    )
     found: list[tuple[sparse.csr_array, Ints, Floats]] = []
     for number in range(_ROUNDS):
         mixture = _mix(screened, explained, broad, fitted)

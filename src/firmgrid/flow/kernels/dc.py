@@ -38,6 +38,9 @@ class Factors(Bundle):
     """Rows of the PTDF matrix, in as many slots as a fixed budget allows."""
     ptdf_branch: Ints
     check_balance: bool
+    has_capacitors: bool
+    resonant: Flags
+    """The steps at which positive and negative reactances cancel, so that flows are not fixed."""
 
 
 def new_factors(buses: int, from_bus: Ints, to_bus: Ints, susceptance: Floats) -> Factors:
@@ -71,6 +74,8 @@ def new_factors(buses: int, from_bus: Ints, to_bus: Ints, susceptance: Floats) -
         angle=np.zeros(buses),
         ptdf=np.zeros((slots, buses)),
         ptdf_branch=np.full(slots, -1),
+        has_capacitors=bool((ac < 0).any()),
+        resonant=np.zeros(buses, np.bool_),
         check_balance=bool(len(ac) and (ac.min() < 0 or ac.max() > _WELL_CONDITIONED * ac.min())),
     )
 
@@ -106,24 +111,41 @@ def refactor(factors: Factors, wiring: Wiring) -> None:
         bus, first, last = factors.order[step], factors.first_tie[step], factors.first_tie[step + 1]
         for tie in range(first, last):
             gathered[factors.tie_bus[tie]] = 0.0
+        own = 0.0
         for end in range(wiring.first_end[bus], wiring.first_end[bus + 1]):
             branch, other = wiring.end_branch[end], wiring.end_neighbour[end]
             if wiring.in_service[branch] and factors.step_of[other] > step:
                 gathered[other] += factors.susceptance[branch]
+                own += abs(factors.susceptance[branch])
         for position in range(factors.first_incoming[step], factors.first_incoming[step + 1]):
             incoming = factors.incoming_tie[position]
             share = factors.tie_share[incoming]
             for tie in range(incoming + 1, factors.first_tie[factors.tie_step[incoming] + 1]):
                 gathered[factors.tie_bus[tie]] += share * factors.tie_weight[tie]
-        pivot = 0.0
+        pivot, size = 0.0, 0.0
         for tie in range(first, last):
             factors.tie_weight[tie] = gathered[factors.tie_bus[tie]]
             pivot += factors.tie_weight[tie]
+            size += abs(factors.tie_weight[tie])
+        factors.resonant[step] = abs(pivot) < 1e-7 * max(size, own)
         factors.inverse_pivot[step] = 1.0 / pivot if pivot != 0.0 else 0.0
         for tie in range(first, last):
             factors.tie_share[tie] = factors.tie_weight[tie] * factors.inverse_pivot[step]
         if last > first:
             factors.stale[factors.step_of[factors.tie_bus[first]]] = True
+
+
+@kernel
+def label_by_ties(factors: Factors, island: Ints) -> int:
+    """Number the islands: a bus is in that of any later bus that it is tied to."""
+    islands = 0
+    for step in range(len(island) - 1, -1, -1):
+        tie, last = factors.first_tie[step], factors.first_tie[step + 1]
+        while tie < last and factors.tie_weight[tie] == 0.0:
+            tie += 1
+        island[factors.order[step]] = island[factors.tie_bus[tie]] if tie < last else islands
+        islands += tie == last
+    return islands
 
 
 @inline
@@ -158,6 +180,8 @@ def add_overloads(
     angle, flow = factors.angle, wiring.flow
     for bus in range(len(angle)):
         angle[bus] = injection[bus]
+    if factors.has_capacitors and factors.resonant.any():
+        return GAVE_UP
     _solve(factors, angle)
     overloads = 0
     for branch in range(len(flow)):

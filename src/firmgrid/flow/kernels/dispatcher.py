@@ -4,7 +4,7 @@ import numpy as np
 
 from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
-from firmgrid.flow.kernels.dc import Factors, mark_switched, new_factors, refactor
+from firmgrid.flow.kernels.dc import Factors, label_by_ties, mark_switched, new_factors, refactor
 from firmgrid.flow.kernels.limits import Limits, new_limits
 from firmgrid.flow.kernels.sharing import Sharing, new_sharing
 from firmgrid.flow.kernels.states import Lines
@@ -112,8 +112,9 @@ def switch(dispatcher: Dispatcher, in_service: Flags, shapes: Floats) -> bool:
         if wiring.in_service[branch] != conducts:
             wiring.in_service[branch], changed = conducts, True
             mark_switched(dispatcher.factors, wiring, branch)
-    if changed:
+    if changed and dispatcher.model == DC:
+        refactor(dispatcher.factors, wiring)
+        dispatcher.islands.found[0] = label_by_ties(dispatcher.factors, wiring.island)
+    elif changed:
         dispatcher.islands.found[0] = label_islands(wiring)
-        if dispatcher.model == DC:
-            refactor(dispatcher.factors, wiring)
     return bool(changed) or len(dispatcher.hourly_lines) + len(lines.links) > 0
