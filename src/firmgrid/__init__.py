@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from firmgrid.studies.planning.expansion import expand
     from firmgrid.studies.planning.study import Study
     from firmgrid.studies.planning.study_file import load_study
+    from firmgrid.studies.portfolio.choice import choose_portfolio
 
 _HOMES = {
     "errors": ("InputError", "InputWarning", "Problem", "SolverError"),
@@ -58,6 +59,7 @@ _HOMES = {
     "studies.planning.expansion": ("expand",),
     "studies.planning.study": ("Study",),
     "studies.planning.study_file": ("load_study",),
+    "studies.portfolio.choice": ("choose_portfolio",),
 }
 
 __all__ = [
@@ -94,6 +96,7 @@ __all__ = [
     "bottlenecks",
     "built_in_networks",
     "check",
+    "choose_portfolio",
     "credit",
     "expand",
     "fit_weibull",

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from firmgrid.results.study_result import Row
 
 _ROWS_SHOWN = 8
+_OVERRIDES = ("flow", "budget", "eens_limit_mwh")
+_FOR_PORTFOLIOS = ("budget", "eens_limit_mwh", "search_samples", "max_sets")
+_NOT_FOR_PORTFOLIOS = ("method", "years", "max_years")
 _RANKING = (
     "rank",
     "alternative",
@@ -26,7 +29,6 @@ _RANKING = (
     "operating",
     "total",
     "net_gain",
-    "tied_with",
 )
 _AUDIT = {
     "cuts": ("Cuts that keep generation from load", "eens"),
@@ -39,6 +41,17 @@ _AUDIT = {
 @click.command()
 @click.argument("study")
 @click.option("--network", metavar="NETWORK", help="Use this network instead of the study's.")
+@click.option("--portfolio", is_flag=True, help="Choose the set of alternatives that costs least.")
+@click.option("--budget", type=float, metavar="X", help="The most capital for a portfolio.")
+@click.option(
+    "--eens-limit",
+    "eens_limit_mwh",
+    type=float,
+    metavar="MWH",
+    help="The most EENS that it may leave.",
+)
+@click.option("--search-samples", type=flags.Count(), help="Choose it on N states. Default: 65536.")
+@click.option("--max-sets", type=flags.Count(), help="Try no more than N sets. Default: 300.")
 @flags.method
 @flags.flow
 @flags.effort
@@ -48,13 +61,20 @@ _AUDIT = {
 @flags.execution
 @flags.as_json
 @flags.out
-def expand(study: str, network: str | None, flow: str | None, **options: Any) -> None:
+def expand(study: str, network: str | None, portfolio: bool, **options: Any) -> None:
     """Rank expansion alternatives by their net gain.
 
     STUDY is a TOML file or a built-in name: rts79-reserve, rts79-projects or jeps-synthetic.
     """
+    for name in _NOT_FOR_PORTFOLIOS if portfolio else _FOR_PORTFOLIOS:
+        if options[name] is not None:
+            flag = "--" + name.removesuffix("_mwh").replace("_", "-")
+            raise fg.InputError(f"{flag} {'cannot go with' if portfolio else 'needs'} --portfolio")
+    given = {name: x for name, x in options.items() if x is not None or name == "out"}
+    changes = {name: given.pop(name) for name in _OVERRIDES if name in given}
     loaded = fg.load_study(study, network=None if network is None else fg.load(network))
-    deliver(fg.expand, loaded.replace(flow=flow) if flow else loaded, _print_expansion, **options)
+    run = fg.choose_portfolio if portfolio else fg.expand
+    deliver(run, loaded.replace(**changes) if changes else loaded, _print_expansion, **given)
 
 
 @click.command()
@@ -95,9 +115,22 @@ def _print_expansion(result: "fg.StudyResult") -> None:
         level = sorted((x for x in rows if x["load_growth"] == growth), key=lambda x: x["rank"])
         say()
         say(f"Load growth {100 * growth:g} %, peak {level[0]['peak_mw']:.6g} MW")
-        tied = any(row["tied_with"] for row in level)
-        print_rows(list(map(_in_thousands, level)), _RANKING if tied else _RANKING[:-1])
+        for found in result.breakdowns.get("portfolios", ()):
+            if found["load_growth"] == growth:
+                say(_verdict(found))
+        columns = list(_RANKING)
+        columns += ["within_limit"] * (terms.get("eens_limit_mwh") is not None)
+        columns += ["tied_with"] * any(row["tied_with"] for row in level)
+        print_rows(list(map(_in_thousands, level)), columns)
     print_legend(_estimates(rows, ("eic", "net_gain")))
+
+
+def _verdict(found: "Row") -> str:
+    sets = f"{found['sets_tried']} sets tried"
+    if found["alternative"] is None:
+        return f"Portfolio: none found ({sets})"
+    gap = "unknown" if found["gap"] is None else f"{found['gap'] / 1e3:.6g} k$"
+    return f"Portfolio: {found['alternative']} (optimality gap {gap}, {sets})"
 
 
 def _in_thousands(row: "Row") -> "Row":

@@ -29,6 +29,16 @@ class Dispatch(NamedTuple):
     flow: Floats
 
 
+class Prices(NamedTuple):
+    """A dual: times any state's bounds, it is no less than the worth that can be served there."""
+
+    supply: Floats
+    demand: Floats
+    rating: Floats
+    by_angles: bool
+    """If so, that holds only with the same branches in service."""
+
+
 class PersistentLp:
     """Compiled once from the Pyomo model; a state only changes bounds."""
 
@@ -84,6 +94,19 @@ class PersistentLp:
                 self._keep_to_optimal_face()
             solution = self._fairest(solution, demand)
         return Dispatch(solution[self._generation], solution[self._served], solution[self._flow])
+
+    def prices(self, snapshot: Snapshot, worth: Floats) -> Prices:
+        """One of the optimal duals of serving the most `worth`, which is per MW at each bus."""
+        self._set_state(snapshot)
+        self._maximise(worth)
+        gain = -np.array(self._highs.getSolution().col_dual)
+        gain[abs(gain) < _TOLERANCE] = 0.0
+        return Prices(
+            supply=np.maximum(gain[self._generation], 0.0),
+            demand=np.maximum(gain[self._served], 0.0),
+            rating=np.maximum(np.outer(gain[self._flow], (1, -1)), 0.0),
+            by_angles=bool(gain[self._release].any()),
+        )
 
     def cheapest_stores(self, snapshot: Snapshot, cost: Floats) -> Floats:
         """The stores' injections of least cost, among those that serve the most load."""

@@ -112,6 +112,19 @@ def some_of(states: States, chosen: Ints) -> States:
     return States(np.append(0, counts.cumsum()), outages, states.period[chosen])
 
 
+def part_shares(grid: Grid, states: States) -> Floats:
+    """By state and part: the share of its capacity that outages leave."""
+    size, outages = len(states.period), states.outages[: states.first[-1]]
+    state, shares = (
+        np.repeat(np.arange(size), np.diff(states.first)),
+        np.ones((size, len(grid.parts))),
+    )
+    np.minimum.at(
+        shares, (state, grid.fleet.outage_part[outages]), grid.fleet.outage_leaves[outages]
+    )
+    return shares
+
+
 def largest_event(tally: Tally, quantity: int, ceiling: float) -> float:
     """What one more event could add to a sample, as `Tally.estimate` reckons it.
 

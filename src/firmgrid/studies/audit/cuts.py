@@ -8,7 +8,6 @@ from scipy import sparse
 
 from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.flow.grid import Grid
-from firmgrid.flow.kernels.states import States
 from firmgrid.results.kernels import LEAST, MOST
 from firmgrid.results.tally import Tally
 
@@ -22,16 +21,6 @@ class Cut(NamedTuple):
     at_limit: Flags
     out: Flags
     tally: Tally
-
-
-def branches_out(grid: Grid, states: States) -> Flags:
-    """By state and branch."""
-    size, units = len(states.period), len(grid.units)
-    state = np.repeat(np.arange(size), np.diff(states.first))
-    part = grid.fleet.outage_part[states.outages[: states.first[-1]]]
-    out = np.zeros((size, len(grid.branches)), np.bool_)
-    out[state[part >= units], part[part >= units] - units] = True
-    return out
 
 
 def islands(grid: Grid, removed: Flags) -> Ints:

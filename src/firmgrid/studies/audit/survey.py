@@ -18,9 +18,9 @@ from firmgrid.methods.running import Job
 from firmgrid.results.estimate import Estimate
 from firmgrid.results.harvest import Harvest
 from firmgrid.results.tally import Tally
-from firmgrid.studies.audit.cuts import branches_out, crossing, cut_log, islands, merged
+from firmgrid.studies.audit.cuts import crossing, cut_log, islands, merged
 from firmgrid.studies.audit.probing import STEP_MW, Prober, differ
-from firmgrid.studies.pairing import Deck, harm, mean_harm, some_of
+from firmgrid.studies.pairing import Deck, harm, mean_harm, part_shares, some_of
 
 TOTAL, GENERATION, ISLANDING, CONGESTION, NETWORK = range(5)
 """The tally `causes` has MW and cost for each of these, then the time with a loss of any kind."""
@@ -137,7 +137,7 @@ class _Surveyor:
 
     def _take_apart(self, losses: Losses) -> Harvest:
         grid, prober, (states, weights, now, plate, *_) = self._grid, self._prober, losses
-        apart, out = prober.by_islands(states), branches_out(grid, states)
+        apart, out = prober.by_islands(states), part_shares(grid, states)[:, len(grid.units) :] == 0
         labels, harvest = islands(grid, out), Harvest(0)
 
         def tally(name: str, values: Floats, rows: Flags | slice = slice(None)) -> None:

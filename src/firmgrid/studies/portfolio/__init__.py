@@ -1,0 +1,1 @@
+"""Choosing the set of projects of least total cost, by Benders decomposition."""

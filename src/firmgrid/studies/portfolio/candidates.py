@@ -1,0 +1,163 @@
+"""A study's alternatives as things that can be combined, and the rules for combining them."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.arrays import Floats
+from firmgrid.errors import InputError, Problem
+from firmgrid.flow.grid import Grid
+from firmgrid.flow.outages import Unit
+from firmgrid.methods.choice import obstacles
+from firmgrid.methods.findings import KW_PER_MW, has_fixed_costs
+from firmgrid.model.naming import Directory, split_names
+from firmgrid.model.network import Network
+from firmgrid.model.tables import NAMED
+from firmgrid.studies.planning.alternative import Alternative, rows_added
+from firmgrid.studies.planning.cases import build, dearest_energy, flow_of
+from firmgrid.studies.planning.study import Study, projects_of
+
+Chosen = frozenset[int]
+"""Projects, by their place among the candidates."""
+NOTHING: Chosen = frozenset()
+
+_SHARED_TABLES = ("buses", "power_curves")
+_UNITS = ("generator", "wind_farm")
+
+
+class Limit(NamedTuple):
+    """The sum of the chosen projects' `amounts` must not be above `most`."""
+
+    amounts: Floats
+    most: float
+
+
+class Candidates:
+    """`study` is the given one, recast so that any set within the `limits` makes a network."""
+
+    def __init__(self, study: Study) -> None:
+        given = projects_of(study)
+        touched = [_parts_touched(study.network, project) for project in given]
+        shared = (row for x in given for name in _SHARED_TABLES for row in rows_added(x, name))
+        network = study.network.add(*dict.fromkeys(shared))
+        self.limits = [*_exclusions(given, touched), *_site_limits(study.network, network, given)]
+        if study.budget is not None:
+            self.limits.append(Limit(np.array([x.capital_cost for x in given]), study.budget))
+        self.projects = [_without_sites(project) for project in given]
+        buses = [dataclasses.replace(bus, site_capacity_mw=None) for bus in network.buses]
+        self.study = study.replace(
+            network=network.replace(buses=buses), alternatives=self.projects, flow=flow_of(study)
+        )
+        self._touched = touched
+        old = {(kind, x.name) for kind in _UNITS for x in getattr(network, NAMED[kind].name)}
+        self.refits = frozenset(n for n, parts in enumerate(touched) if parts & old)
+        """The projects that change or retire units."""
+        self.additions = frozenset(
+            n for n, parts in enumerate(touched) if any(kind in _UNITS for kind, _ in parts)
+        ).difference(self.refits)
+        """Those that only add some."""
+        singles = [self.network(frozenset([n]), 0.0) for n in range(len(given))]
+        self.dearest = max(map(dearest_energy, [network, *singles])) * study.operating_cost
+        """The highest cost of a MWh from any unit."""
+        if causes := list(self._faults(singles)):
+            raise InputError(map(Problem, causes))
+        self.study = self.study.replace(network=self.study.network.replace(damage_functions=()))
+
+    def network(self, chosen: Chosen, growth: float) -> Network:
+        return build(self.study, [self.projects[n] for n in sorted(chosen)], growth)
+
+    def clash(self, project: int, chosen: Chosen) -> bool:
+        """Whether it touches a part that one of the chosen does."""
+        return any(self._touched[project] & self._touched[other] for other in chosen)
+
+    def _faults(self, singles: Sequence[Network]) -> Iterator[str]:
+        base = Grid(self.network(NOTHING, 0.0), self.study.flow, peak=self.study.peak)
+        if not self.projects:
+            yield "a portfolio needs at least one alternative"
+        if not has_fixed_costs(base):
+            yield "a portfolio cannot use damage functions: give interruption_cost_per_kwh"
+        elif base.cost[base.highest_load > 0].min() * KW_PER_MW < self.dearest:
+            yield f"a portfolio needs each load to be worth more than fuel, {self.dearest:g} $/MWh"
+        always = list(_needs_time(base))
+        yield from (f"a portfolio cannot model {what}" for what in always)
+        for project, network in zip(self.projects, singles, strict=True):
+            grid = Grid(network, self.study.flow, peak=self.study.peak)
+            own = [what for what in _needs_time(grid) if what not in always]
+            for what in (*own, *_entangled(project, self.study.network)):
+                yield f"alternative {project.name!r}: a portfolio cannot model {what}"
+
+
+def _needs_time(grid: Grid) -> Iterator[str]:
+    for what in obstacles(grid, "sampling"):
+        yield f"{what.split(': use')[0]}: compare such alternatives with expand alone"
+
+
+def _entangled(project: Alternative, network: Network) -> Iterator[str]:
+    """What would make one project's effect on a state depend on another project."""
+    own = {getattr(row, "name", None) for row in project.add}
+    for group in rows_added(project, "common_modes"):
+        if any(name.split(":")[-1] not in own for name in split_names(group.members)):
+            yield f"a common mode with parts that it does not add ({group.name})"
+    for farm in rows_added(project, "wind_farms"):
+        if farm.region and farm.region_correlation != 0:
+            yield f"a wind farm in a region ({farm.name})"
+    for kind, name in _parts_changed(network, project):
+        if kind in ("common_mode", "load_shaping"):
+            yield f"a change to a {kind.replace('_', ' ')} ({name})"
+
+
+def _parts_changed(network: Network, project: Alternative) -> list[tuple[str, str]]:
+    found = map(Directory(vars(network)).find, (*project.retire, *project.uprate))
+    return [(kind, part.name) for kind, part in found]
+
+
+def _parts_touched(network: Network, project: Alternative) -> set[tuple[str, str]]:
+    """Kind and name. New buses are not among them, since projects can share one."""
+    touched = set(_parts_changed(network, project))
+    for row in project.add:
+        if hasattr(row, "generator"):
+            touched.add(("generator", row.generator))
+        for kind, table in NAMED.items():
+            if kind != "bus" and isinstance(row, table.record):
+                touched.add((kind, vars(row)["name"]))
+    return touched
+
+
+def _exclusions(
+    projects: Sequence[Alternative], touched: Sequence[set[tuple[str, str]]]
+) -> Iterator[Limit]:
+    """At most one of a group, and at most one of the projects that touch the same part."""
+    rivals = defaultdict(list)
+    for number, (project, parts) in enumerate(zip(projects, touched, strict=True)):
+        for key in (*sorted(parts), *([("group", project.group)] if project.group else [])):
+            rivals[key].append(number)
+    for numbers in dict.fromkeys(map(tuple, rivals.values())):
+        if len(numbers) > 1:
+            yield Limit(np.isin(np.arange(len(projects)), numbers).astype(np.float64), 1.0)
+
+
+def _site_limits(
+    network: Network, with_buses: Network, projects: Sequence[Alternative]
+) -> Iterator[Limit]:
+    def room(built: Network, name: str) -> float | None:
+        site = next((bus.site_capacity_mw for bus in built.buses if bus.name == name), None)
+        units: list[Unit] = [*built.generators, *built.wind_farms]
+        return None if site is None else site - sum(x.capacity_mw for x in units if x.bus == name)
+
+    singles = [project.apply(network) for project in projects]
+    for bus in with_buses.buses:
+        if (before := room(with_buses, bus.name)) is not None:
+            after = (room(single, bus.name) for single in singles)
+            yield Limit(np.array([0.0 if x is None else before - x for x in after]), before)
+
+
+def _without_sites(project: Alternative) -> Alternative:
+    shared = [row for table in _SHARED_TABLES for row in rows_added(project, table)]
+    return dataclasses.replace(
+        project,
+        add=[row for row in project.add if row not in shared],
+        uprate={name: x for name, x in project.uprate.items() if "site_capacity_mw" not in x},
+    )

@@ -1,0 +1,99 @@
+"""The master problem: which projects, given what is known so far of their consequences."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.core.expr import LinearExpression
+
+from firmgrid.arrays import Floats
+from firmgrid.errors import SolverError
+from firmgrid.studies.portfolio.candidates import Chosen, Limit
+
+Term = Literal["fleet", "network", "eens"]
+"""The two parts of the running cost, and what `eens_limit_mwh` limits."""
+
+_NO_SET = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
+_SIZE = 1e4
+"""What the base case costs in the solver's units."""
+
+
+class Floor(NamedTuple):
+    """For every set, the term is at least `constant` plus the chosen projects' `slopes`."""
+
+    term: Term
+    constant: float
+    slopes: Floats
+
+    @classmethod
+    def through(cls, term: Term, chosen: Chosen, value: float, slopes: Floats) -> "Floor":
+        """The one that has this value at this set."""
+        return cls(term, value - float(slopes[sorted(chosen)].sum()), slopes)
+
+
+class Tried(NamedTuple):
+    """What a set costs a year, its EENS, and what it teaches about the others."""
+
+    cost: float
+    eens: float
+    floors: list[Floor]
+
+
+class Master:
+    def __init__(
+        self,
+        investment: Floats,
+        limits: Sequence[Limit],
+        eens_limit: float | None,
+        base_cost: float,
+    ) -> None:
+        self._unit, self._eens_limit = max(base_cost, 1.0) / _SIZE, eens_limit
+        self._solver = SolverFactory("highs")
+        self._model = model = pyo.ConcreteModel()
+        model.build = pyo.Var(range(len(investment)), domain=pyo.Binary)
+        model.running = pyo.Var(("fleet", "network"), domain=pyo.NonNegativeReals)
+        model.total = pyo.Objective(
+            expr=self._sum(investment / self._unit) + pyo.quicksum(model.running.values())
+        )
+        model.rules = pyo.ConstraintList()
+        for limit in limits:
+            self._require(limit)
+
+    def learn(self, floor: Floor) -> None:
+        if floor.term != "eens":
+            least = floor.constant / self._unit + self._sum(floor.slopes / self._unit)
+            self._model.rules.add(self._model.running[floor.term] >= least)
+        elif self._eens_limit is not None:
+            self._require(Limit(floor.slopes, self._eens_limit - floor.constant))
+
+    def rule_out(self, chosen: Chosen) -> None:
+        signs = np.where(np.isin(np.arange(len(self._model.build)), list(chosen)), 1.0, -1.0)
+        self._require(Limit(signs, len(chosen) - 1))
+
+    def propose(self) -> tuple[Chosen, float] | None:
+        """Of the sets not ruled out, the one with the lowest floor, and that floor."""
+        results = self._solver.solve(
+            self._model,
+            rel_gap=0.0,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+        )
+        if results.termination_condition in _NO_SET:
+            return None
+        if results.termination_condition != TerminationCondition.convergenceCriteriaSatisfied:
+            ended = results.termination_condition.name
+            raise SolverError(f"HiGHS ended with status {ended!r} while choosing a portfolio")
+        results.solution_loader.load_vars()
+        chosen = frozenset(n for n, built in self._model.build.items() if built.value > 0.5)
+        return chosen, float(results.objective_bound) * self._unit
+
+    def _require(self, limit: Limit) -> None:
+        size = float(abs(limit.amounts).max()) or 1.0
+        self._model.rules.add(self._sum(limit.amounts / size) <= limit.most / size)
+
+    def _sum(self, amounts: Floats) -> Any:
+        terms = zip(amounts.tolist(), self._model.build.values(), strict=True)
+        return LinearExpression([amount * built for amount, built in terms])
