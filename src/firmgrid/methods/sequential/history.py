@@ -51,11 +51,30 @@ class History:
         return states
 
 
+def settling_hours(grid: Grid, *, duty: bool) -> float:
+    """How long before each year its clocks start. Grids share their years only if this is equal."""
+    on_call = {f"generator:{row.generator}" for row in grid.network.peaking_units}
+    repairs = (
+        math.ceil(_SETTLING_REPAIRS * (source.modes[0].hours or 0))
+        for source in timed_sources(grid)
+        if source.key in on_call and source.probability < 1
+    )
+    return max([24.0 if duty or on_call else 0.0, *repairs])
+
+
 class Historian:
     """Draws years. Each depends on the seed, the parts' names and its own number alone."""
 
     def __init__(
-        self, grid: Grid, seed: int, *, keep_all: bool, glances: bool, duty: bool, reserve_mw: float
+        self,
+        grid: Grid,
+        seed: int,
+        *,
+        keep_all: bool,
+        glances: bool,
+        duty: bool,
+        reserve_mw: float,
+        least_settling_h: float = 0.0,
     ) -> None:
         """Unless `keep_all`, segments with `reserve_mw` of generation to spare are dropped."""
         self.grid, self._seed, self._keep_all = grid, seed, keep_all
@@ -72,14 +91,13 @@ class Historian:
         failure = {
             row.generator: row.start_failure_probability for row in grid.network.peaking_units
         }
-        settling = 24.0 if duty or failure else 0.0
+        settling = max(settling_hours(grid, duty=duty), least_settling_h)
         for number in np.flatnonzero(clocks.on_call):
             mode = sources[number].modes[0]
             clock[mode.outages[0]], start_failure[mode.outages[0]] = (
                 number,
                 failure[sources[number].name],
             )
-            settling = max(settling, math.ceil(_SETTLING_REPAIRS * (mode.hours or 0)))
         self._merit = Merit(merit_order(grid), clock, start_failure, -float(settling), self._hours)
         out_at_once = sum(mode.probability * len(mode.outages) for s in sources for mode in s.modes)
         self._out_at_once = out_at_once + 1

@@ -47,7 +47,13 @@ class Years(NamedTuple):
 
 
 class Simulator:
-    def __init__(self, grid: Grid, options: Options, control: CopperPlate | None) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        options: Options,
+        control: CopperPlate | None,
+        least_settling_h: float = 0.0,
+    ) -> None:
         self.grid, self._options, self._control = grid, options, control
         self._quality = options.quality and not grid.stores
         self._historian = Historian(
@@ -57,6 +63,7 @@ class Simulator:
             glances=self._quality,
             duty=options.production,
             reserve_mw=float(contingency_mw(grid).max(initial=0)) * options.well_being,
+            least_settling_h=least_settling_h,
         )
         self._evaluator = Evaluator(grid)
         self._slicer = Slicer(self._evaluator, self._historian.outlook, quality=self._quality)
