@@ -46,12 +46,12 @@ def eight_candidates():
 
     return [
         project("weak line", 1, line("AC2", "AC", 10, 0.05)),
-        project("strong line", 150, line("AC3", "AC", 70, 0.1)),
-        project("second feeder", 60, line("CD2", "CD", 30)),
-        project("uprate", 40, uprate={"AC": {"rating_mw": 85}}),
-        project("unit at C", 170, unit("N1", "C", 30, 0.1, 60)),
-        project("unit at D", 110, unit("N2", "D", 15, 0, 90)),
-        project("unit at A", 120, unit("N3", "A", 50, 0, 25)),
+        project("strong line", 38, line("AC3", "AC", 70, 0.1)),
+        project("second feeder", 15, line("CD2", "CD", 30)),
+        project("uprate", 10, uprate={"AC": {"rating_mw": 85}}),
+        project("unit at C", 42, unit("N1", "C", 30, 0.1, 60)),
+        project("unit at D", 28, unit("N2", "D", 15, 0, 90)),
+        project("unit at A", 30, unit("N3", "A", 50, 0, 25)),
         project("close G3", 0, retire=["G3"], annual_cost=-9e6),
     ]
 

@@ -59,7 +59,7 @@ def test_the_causes_are_differences_between_flow_models(capacity_mw):
 
 
 def test_on_the_same_samples_the_differences_are_those_of_assess_to_the_digit(rts79):
-    options = {"samples": 8192, "plain": True, "peak": True, "load_scale": 1.05}
+    options = {"samples": 8192, "plain": True, "peak": True, "load_scale": 0.97}
     result = fg.bottlenecks(rts79, circuits="L11", **options)
 
     def saved(changed):

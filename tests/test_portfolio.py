@@ -42,7 +42,7 @@ def test_the_candidates_include_a_line_that_does_harm(table):
     assert table["weak line"][1] > 2 * table["base"][1]
 
 
-@pytest.mark.parametrize("terms", [{}, {"budget": 200e6}, {"eens_limit_mwh": 300}], ids=str)
+@pytest.mark.parametrize("terms", [{}, {"budget": 60e6}, {"eens_limit_mwh": 100}], ids=str)
 def test_the_portfolio_is_that_of_brute_force_over_256_sets(study, table, terms):
     best = cheapest(table, **terms)
     assert not terms or best != cheapest(table)
@@ -75,7 +75,7 @@ def test_no_floor_is_above_the_cost_of_any_set(flow):
         assert least["fleet"] + least["network"] <= running * (1 + 1e-9)
         assert least["eens"] <= found.eens * (1 + 1e-9)
         if flow == "transport":  # there the relaxation is the network itself
-            assert least["eens"] == pytest.approx(found.eens)
+            assert least["eens"] == pytest.approx(found.eens, rel=2e-4)
 
 
 def exact_investment(projects):

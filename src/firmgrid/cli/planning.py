@@ -45,6 +45,7 @@ _AUDIT = {
 @click.option("--budget", type=float, metavar="X", help="The most capital for a portfolio.")
 @click.option(
     "--eens-limit",
+    "--eens-limit-mwh",
     "eens_limit_mwh",
     type=float,
     metavar="MWH",

@@ -9,7 +9,7 @@ from firmgrid.results.storage import NETWORK_FILE
 from firmgrid.results.study_result import StudyResult
 from firmgrid.results.wording import label
 
-_COMMANDS = {"assessment": "assess", "expansion": "expand"}
+_COMMANDS = {"assessment": "assess", "expansion": "expand", "portfolio": "expand"}
 _FLAGS = {"resources": "resource"}
 _NEGATED = ("quality", "importance")
 _STUDY_TERMS = (

@@ -1,6 +1,7 @@
 """Drawing the same states for several variants of one network."""
 
 from collections.abc import Callable, Iterable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ class Deck:
     def __init__(self, reference: Grid, seed: int | str, mixture: Mixture | None) -> None:
         self._reference, self._seed, self._mixture = reference, seed, mixture
         self.batch = min(batch_size(reference), _WEIGHTED_BATCH if mixture else _PLAIN_BATCH)
+        self._strata: dict[int, list[int]] = {}
         self.heaviest = 1 / PLAIN_SHARE if mixture else 1.0
 
     def dealer(self, grid: Grid) -> Draw:
@@ -46,6 +48,15 @@ class Deck:
         family.band, family.band_weight = reference.band, reference.band_weight
         adopted = family.adopt(self._mixture, self._reference)
         return MixtureSampler(family, adopted, self._seed).draw
+
+    def strata(self, count: int) -> list[int]:
+        """Where in a batch each component's states begin, and where the last end."""
+        if self._mixture is None:
+            return [0, count]
+        if count not in self._strata:
+            sampler = MixtureSampler(Family(self._reference), self._mixture, self._seed)
+            self._strata[count] = sorted({0, *accumulate(sampler.sizes(count).tolist())})
+        return self._strata[count]
 
     def share_drawn(self, samples: int, most: int) -> float:
         """Large weights are rare, and an error is only honest once some have been drawn."""

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.flow.grid import Grid
+from firmgrid.flow.kernels import LOSS_MW
 from firmgrid.results.kernels import LEAST, MOST
 from firmgrid.results.tally import Tally
 
@@ -45,8 +46,9 @@ def crossing(grid: Grid, labels: Ints) -> Flags:
 
 def cut_log(congested: bool, at_limit: Flags, out: Flags, lost: Floats, weights: Floats) -> Floats:
     """A row for each distinct cut among some states: its key, then the sums of its tally."""
-    keys = np.packbits(np.column_stack([np.full(len(out), congested), at_limit, out]), axis=1)
-    x = np.column_stack([lost, np.ones(len(lost))]) * weights[:, np.newaxis]
+    rows = lost[:, 0] > LOSS_MW
+    keys = np.packbits(np.column_stack([np.full(len(out), congested), at_limit, out])[rows], axis=1)
+    x = (np.column_stack([lost, np.ones(len(lost))]) * weights[:, np.newaxis])[rows]
     sums = np.stack([x != 0, x, x**2, x, x, x], axis=2)
     return merged(np.hstack([keys, sums.reshape(len(x), _SUMS)]))
 

@@ -1,11 +1,13 @@
 """The audit's samples: each state that loses load is taken apart."""
 
+import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.arrays import Flags, Floats
+from firmgrid.arrays import Floats, Ints
 from firmgrid.flow.evaluator import Evaluator
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels import LOSS_MW
@@ -104,21 +106,32 @@ class _Surveyor:
         )
         short = generation < grid.periods.total_load[states.period]
         lossy = np.flatnonzero((now[:, 0] > 0) | short)
-        total = Harvest(0)
+        edges, logs = survey.deck.strata(size), []
+        strata = [Harvest(stop - begin) for begin, stop in pairwise(edges)]
+
+        def tally(name: str, rows: Ints, values: Floats) -> None:
+            flat = values.reshape(len(rows), math.prod(values.shape[1:]))
+            weighted = np.where(abs(flat) > LOSS_MW, flat, 0.0) * weights[rows, np.newaxis]
+            parts = np.split(weighted, np.searchsorted(rows, edges[1:-1]))
+            for stratum, part in zip(strata, parts, strict=True):
+                more = Tally.of(part, 0 if name in stratum.tallies else stratum.samples)
+                stratum += Harvest(0, {name: more})
+
         cells = len(lossy) * (len(grid.branches) + len(grid.buses))
         for rows in np.array_split(lossy, 1 + cells // _CELLS_AT_ONCE):
-            total += self._take_apart(
-                self._losses(some_of(states, rows), weights[rows], now[rows], generation[rows])
-            )
-        total.samples = size
-        total.tallies = {name: Tally(size, one.sums) for name, one in total.tallies.items()}
-        sums = [Tally.empty(0).sums]
-        for evaluator, draw in self._doubled:
-            after = harm(evaluator.evaluate(draw(start, size)[0]), grid)
-            rows = np.flatnonzero(differ(now, after))
-            sums.append(Tally.of(now[rows], size, after[rows], weights[rows]).sums)
-        total.tallies["circuits"] = Tally(size, np.vstack(sums))
-        return total
+            losses = self._losses(some_of(states, rows), weights[rows], now[rows], generation[rows])
+            values, cuts = self._take_apart(losses)
+            logs += cuts
+            for name, own in values.items():
+                tally(name, rows, own)
+        saved = np.zeros((size, len(self._doubled), 2))
+        for number, (evaluator, draw) in enumerate(self._doubled):
+            saved[:, number] = now - harm(evaluator.evaluate(draw(start, size)[0]), grid)
+        rows = np.flatnonzero(saved.any(axis=(1, 2)))
+        tally("circuits", rows, saved[rows])
+        harvest = Harvest.stratified(strata)
+        harvest.logs["cuts"] = logs
+        return harvest
 
     def _losses(self, states: States, weights: Floats, now: Floats, rounded: Floats) -> Losses:
         """The control may count outages in coarse steps, so it is not always the true plate."""
@@ -135,41 +148,31 @@ class _Surveyor:
         control, saving = (x * self._survey.controlled for x in on_plate(rounded))
         return Losses(states, weights, now, *on_plate(optima[AVAILABLE]), control, saving)
 
-    def _take_apart(self, losses: Losses) -> Harvest:
+    def _take_apart(self, losses: Losses) -> tuple[dict[str, Floats], list[Floats]]:
+        """What each state adds to each tally, and the logs of the cuts."""
         grid, prober, (states, weights, now, plate, *_) = self._grid, self._prober, losses
         apart, out = prober.by_islands(states), part_shares(grid, states)[:, len(grid.units) :] == 0
-        labels, harvest = islands(grid, out), Harvest(0)
-
-        def tally(name: str, values: Floats, rows: Flags | slice = slice(None)) -> None:
-            flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
-            clean = np.where(abs(flat) > LOSS_MW, flat, 0.0)
-            harvest.tallies[name] = Tally.of(clean, 0, weights=weights[rows])
-
         causes = [now - losses.control, plate - losses.control, apart - plate, now - apart]
-        tally("causes", np.hstack([*causes, now - plate, now[:, :1] > 0]))
 
-        congested = differ(now, apart)
-        some = some_of(states, np.flatnonzero(congested))
-        binding = prober.binding(some, now[congested])
-        values = prober.rating_values(some, now[congested])
-        tally("ratings", np.concatenate([values, binding[:, :, np.newaxis]], axis=2), congested)
+        congested, ratings = np.flatnonzero(differ(now, apart)), np.zeros((*out.shape, 3))
+        some, at_limit = some_of(states, congested), np.zeros_like(out)
+        ratings[congested, :, :2] = prober.rating_values(some, now[congested])
+        ratings[congested, :, 2] = at_limit[congested] = prober.binding(some, now[congested])
 
+        labels = islands(grid, out)
         whole = (labels == labels[:, :1]).all(axis=1)
         tight = np.flatnonzero(~(whole & prober.has_room(states, plate)))
-        saved = np.repeat(losses.plate_saving[:, np.newaxis], len(grid.buses), axis=1)
-        saved[tight] = prober.site_values(some_of(states, tight), now[tight])
-        tally("sites", saved - losses.control_saving[:, np.newaxis])
+        sites = np.repeat(losses.plate_saving[:, np.newaxis], len(grid.buses), axis=1)
+        sites[tight] = prober.site_values(some_of(states, tight), now[tight])
 
-        at_limit = np.zeros_like(out)
-        at_limit[congested] = binding
         parting = crossing(grid, labels)
         weakening = out & ~parting & crossing(grid, islands(grid, out | at_limit))
-        harvest.logs["cuts"] = [
-            cut_log(is_congestion, limits[rows], outs[rows], lost[rows], weights[rows])
-            for is_congestion, limits, outs, lost in (
-                (False, np.zeros_like(out), parting, apart - plate),
-                (True, at_limit, weakening, now - apart),
-            )
-            for rows in [lost[:, 0] > LOSS_MW]
+        values = {
+            "causes": np.hstack([*causes, now - plate, now[:, :1] > 0]),
+            "ratings": ratings,
+            "sites": sites - losses.control_saving[:, np.newaxis],
+        }
+        return values, [
+            cut_log(False, np.zeros_like(out), parting, apart - plate, weights),
+            cut_log(True, at_limit, weakening, now - apart, weights),
         ]
-        return harvest

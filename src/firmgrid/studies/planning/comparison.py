@@ -10,6 +10,7 @@ from firmgrid.arrays import Floats
 from firmgrid.methods.findings import KW_PER_MW
 from firmgrid.methods.reading import ratio_stderr
 from firmgrid.results.estimate import Estimate
+from firmgrid.results.harvest import Harvest
 from firmgrid.results.tally import Tally
 from firmgrid.studies.pairing import largest_event
 from firmgrid.studies.planning.money import periods_per_year
@@ -30,15 +31,16 @@ def with_sums(values: Floats) -> Floats:
     return np.concatenate([values, np.stack([running, mixed], axis=-1)], axis=-1)
 
 
-def tally_cases(values: Floats, samples: int) -> tuple[Tally, Tally]:
-    """Of each case, and of each pair's difference. `values` is by sample, case and quantity."""
+def tally_cases(values: Floats) -> Harvest:
+    """Tallies of `each` case and of `pairs`. `values` is by sample, case and quantity."""
+    samples, values = len(values), with_sums(values[values.any(axis=(1, 2))])
     rows, cases, _ = values.shape
     paired, sums = values[:, :, PAIRED], [Tally.empty(0).sums]
     for case in range(1, cases):
         earlier = paired[:, :case].reshape(rows, case * len(PAIRED))
         sums.append(Tally.of(earlier, samples, np.tile(paired[:, case], case)).sums)
     each = Tally.of(values.reshape(rows, cases * QUANTITIES), samples)
-    return each, Tally(samples, np.vstack(sums))
+    return Harvest(samples, {"each": each, "pairs": Tally(samples, np.vstack(sums))})
 
 
 @dataclass(frozen=True)

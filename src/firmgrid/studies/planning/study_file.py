@@ -107,6 +107,8 @@ def _entries(given: object, key: str, causes: list[str]) -> list[dict[str, Any]]
 
 
 def _alternative(entry: Mapping[str, Any], causes: list[str]) -> Alternative:
+    if "length_km" in entry and "cost_per_km" not in entry:
+        causes.append("length_km: needs cost_per_km beside it")
     causes += [unknown("key", k, _ALTERNATIVE_KEYS) for k in entry if k not in _ALTERNATIVE_KEYS]
     values = {key: entry[key] for key in ALTERNATIVE_RULES if key in entry}
     values.setdefault("name", "")

@@ -18,6 +18,7 @@ from firmgrid.methods.sampling import (
     DEFAULT_TOLERANCE,
 )
 from firmgrid.methods.scoring import Scorer
+from firmgrid.methods.sequential.history import settling_hours
 from firmgrid.methods.sequential.simulation import Simulation
 from firmgrid.methods.sequential.simulator import Simulator
 from firmgrid.results.harvest import Harvest
@@ -48,6 +49,7 @@ class Trial(NamedTuple):
     reach: float
     options: Options
     deck: Deck | None = None
+    settling_h: float = 0.0
 
     def by_damage(self) -> bool:
         return self.deck is None and bool(self.grid.network.damage_functions)
@@ -83,7 +85,10 @@ class Trial(NamedTuple):
         return measure
 
     def _by_year(self) -> Measure:
-        grid, simulator = self.grid, Simulator(self.grid, self.options, self.control)
+        grid, simulator = (
+            self.grid,
+            Simulator(self.grid, self.options, self.control, self.settling_h),
+        )
         per_hour = 1 / (grid.network.hours * KW_PER_MW)
 
         def measure(start: int, count: int) -> Floats:
@@ -130,8 +135,10 @@ class Trials(Job):
             harvest = Harvest(size := min(self.batch, self.most - start))
             for number, level in enumerate(measures):
                 values = np.stack([measure(start, size) for measure in level], axis=1)
-                each, pairs = tally_cases(with_sums(values[values.any(axis=(1, 2))]), size)
-                harvest.tallies |= {f"each {number}": each, f"pairs {number}": pairs}
+                deck = self.levels[number][0].deck
+                strata = np.split(values, deck.strata(size)[1:-1]) if deck else [values]
+                both = Harvest.stratified(list(map(tally_cases, strata))).tallies
+                harvest.tallies |= {f"{name} {number}": tally for name, tally in both.items()}
             return harvest
 
         return work
@@ -184,8 +191,11 @@ def year_trials(grids: Sequence[Sequence[Grid]], options: Options) -> Trials:
     alone = [[Simulation(grid, options) for grid in level] for level in grids]
     every = [job for level in alone for job in level]
     controlled = all(job.control for job in every)
-    levels = [
-        [Trial(x.grid, x.control if controlled else None, x.reader.reach, options) for x in level]
-        for level in alone
-    ]
+    settling_h = max(settling_hours(job.grid, duty=options.production) for job in every)
+
+    def trial(job: Simulation) -> Trial:
+        control = job.control if controlled else None
+        return Trial(job.grid, control, job.reader.reach, options, settling_h=settling_h)
+
+    levels = [list(map(trial, level)) for level in alone]
     return Trials(levels, min(job.batch for job in every), every[0].most)

@@ -95,7 +95,8 @@ def choose_portfolio(
             ]
         seconds = elapsed()
     rows = [{**x, "within_limit": _is_within(study, x)} for x in fresh.breakdowns["rows"]]
-    asked = {"search_samples": searching.samples, "max_sets": max_sets}
+    repeat = {name: x for name, x in fresh.options.items() if name != "method"}
+    repeat |= {"portfolio": True, "search_samples": searching.samples, "max_sets": max_sets}
     result = dataclasses.replace(
         fresh,
         kind="portfolio",
@@ -103,12 +104,7 @@ def choose_portfolio(
         seed=options.seed if fresh.samples or fresh.flow != "copperplate" else None,
         seconds=seconds,
         partial=fresh.partial or interrupted,
-        options={
-            **fresh.options,
-            **asked,
-            "budget": study.budget,
-            "eens_limit_mwh": study.eens_limit_mwh,
-        },
+        options=repeat | {"budget": study.budget, "eens_limit_mwh": study.eens_limit_mwh},
         notes=[*fresh.notes, *_notes(study, portfolios, fresh)],
         breakdowns={
             "portfolios": portfolios,

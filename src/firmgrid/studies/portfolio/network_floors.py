@@ -17,13 +17,15 @@ from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.highs import PersistentLp
 from firmgrid.flow.kernels.states import States
-from firmgrid.flow.numbering import ints
+from firmgrid.flow.numbering import ints, number_rows
 from firmgrid.flow.snapshot import Snapshot
 from firmgrid.model.components import Branch
 from firmgrid.studies.pairing import part_shares
 
 _MOST_SOLVES = 400
 _CLOSE_ENOUGH = 1e-7
+_NEGLIGIBLE = 1e-4
+"""The share of a floor that is not worth further LPs."""
 _ANY_TOPOLOGY = -1
 _UNLIMITED = 10
 """In peak loads: a rating that no flow comes near."""
@@ -59,7 +61,7 @@ class Relaxation:
         share, shapes = part_shares(grid, states), periods.output_shapes[states.period]
         available = fleet.unit_mw * share[:, :units] * shapes[:, fleet.unit_shape]
         at_bus = np.ones(units), (np.arange(units), fleet.unit_bus)
-        supply = available @ sparse.csr_array(at_bus, shape=(units, len(grid.buses)))
+        supply = np.asarray(available @ sparse.csr_array(at_bus, shape=(units, len(grid.buses))))
         demand = periods.bus_mw * periods.load_shapes[states.period][:, periods.bus_shape]
         rating = np.zeros((len(share), 2, len(self._column)))
         own = np.minimum(grid.lines.rating.T, self._unlimited) * shapes[:, grid.lines.shape.T]
@@ -108,8 +110,19 @@ class Pricer:
 
     def prices(self, bounds: Floats, in_service: Flags, shed: Floats, weights: Floats) -> Floats:
         """A dual for each state. `shed` is the worth that each sheds in the real network."""
-        keys = (row.tobytes() for row in np.packbits(in_service, axis=1))
+        # States that are alike get one dual. It holds for any of them that has the same topology.
+        packed = np.packbits(in_service, axis=1)
+        mark = np.einsum("sb,b->s", bounds, np.sqrt(np.arange(bounds.shape[1]) + np.pi))
+        kind = number_rows(np.column_stack([packed, mark]))
+        first = np.unique(kind, return_index=True)[1]
+        keys = (row.tobytes() for row in packed[first])
         topology = ints(self._topologies.setdefault(key, len(self._topologies)) for key in keys)
+        distinct = bounds[first], in_service[first], topology, shed[first]
+        return self._price(*distinct, np.bincount(kind, weights).astype(np.float64))[kind]
+
+    def _price(
+        self, bounds: Floats, in_service: Flags, topology: Ints, shed: Floats, weights: Floats
+    ) -> Floats:
         duals = [_Dual(np.zeros(bounds.shape[1]), _ANY_TOPOLOGY)]
         floor, best = np.zeros(len(shed)), np.zeros(len(shed), np.int64)
 
@@ -126,13 +139,14 @@ class Pricer:
         short = np.flatnonzero(shed > 0)
         for dual in self._pool:
             short = offer(dual, short)
+        negligible = _NEGLIGIBLE * (weights * shed).sum()
         for _ in range(_MOST_SOLVES):
-            if not len(short):
+            missing = weights[short] * (shed[short] - floor[short])
+            if missing.sum() <= negligible:
                 break
-            row = short[(weights * (shed - floor))[short].argmax()]
+            row = short[missing.argmax()]
             short = offer(self._solve(bounds[row], in_service[row], topology[row]), short)
-            alike = short[(shed[short] == shed[row]) & (topology[short] == topology[row])]
-            short = np.setdiff1d(short, alike[(bounds[alike] == bounds[row]).all(axis=1)])
+            short = short[short != row]
         uses = np.bincount(best, minlength=len(duals))
         self._pool = [duals[n] for n in np.argsort(-uses, kind="stable") if n and uses[n]]
         return np.array([dual.prices for dual in duals])[best]
