@@ -56,6 +56,9 @@ _RUNS = {
     "audit": lambda: fg.bottlenecks(fg.load("rbts"), samples=5000, importance=False),
     "reserve": lambda: fg.expand(fg.load_study("rts79-reserve")),
     "growth": lambda: fg.expand(growth_study()),
+    "portfolio": lambda: fg.choose_portfolio(
+        fg.load_study("rts79-reserve").replace(eens_limit_mwh=2000)
+    ),
     "awkward": lambda: fg.assess(awkward_network(), critical=True),
 }
 KINDS = list(_RUNS)

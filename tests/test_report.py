@@ -51,6 +51,7 @@ def one_bus(rate, **more):
         ("reserve", "The best choice is 20 MW unit x1"),
         ("growth", "At 0 % load growth, the least cost is to build nothing."),
         ("growth", "At 20 % growth, _$small$ takes the lead."),
+        ("portfolio", "the best choice is 20 MW unit x4. EENS may be at most 2,000 MWh."),
         ("credit", "With G3 and G5, "),
     ],
 )

@@ -22,7 +22,7 @@ from firmgrid.results.wording import harmless
 # The Okabe-Ito colours, which stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PINK, INK, GREY = "#56B4E9", "#CC79A7", "#1F2933", "#9AA5B1"
-SERIES = (BLUE, ORANGE, GREEN, RED, SKY, PINK, INK, GREY)
+SERIES = (BLUE, ORANGE, GREEN, SKY, RED, PINK, INK, GREY)
 MARKERS = "osD^vPX*"
 RISK_COLOURS = "YlOrBr"
 WIDTH_INCHES = 4.6

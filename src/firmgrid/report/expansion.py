@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from firmgrid.report.blocks import Section, Summary, chart, section, table
+from firmgrid.report.blocks import Section, Summary, Table, chart, section, table
 from firmgrid.report.planning_plots import by_growth, ranked
-from firmgrid.report.prose import amount, per_period
+from firmgrid.report.prose import amount, per_period, percent, thousands
 from firmgrid.report.standard import Standard
 from firmgrid.results.estimate import Estimate
 from firmgrid.results.study_result import Row, StudyResult
 from firmgrid.results.wording import tabulate
+from firmgrid.studies.planning.study import BASE
 
 _CASES_SHOWN = 20
 _VERDICTS = {"met": "meets", "missed": "does not meet", "undecided": "may or may not meet"}
@@ -19,50 +20,46 @@ def summarise(result: StudyResult, standard: Standard) -> Summary:
     levels = by_growth(result)
     growth, rows = next(iter(levels.items()))
     base, best = rows[0], ranked(rows)[0]
-    when = f"At {_percent(growth)} load growth, t" if growth or len(levels) > 1 else "T"
+    when = f"At {percent(growth)} load growth, t" if growth or len(levels) > 1 else "T"
     if best is base:
         headline = f"{when}he least cost is to build nothing."
     else:
-        gain = amount(_thousands(best["net_gain"]))
+        gain = amount(thousands(best["net_gain"]))
         headline = (
             f"{when}he best choice is {best['alternative']}, with a net gain of {gain} a year."
         )
     sentences = [f"It cannot be told apart from {best['tied_with']}."] if best["tied_with"] else []
-    for row in [base] if best is base else [base, best]:
-        sentences.append(
-            f"With {'nothing built' if row is base else row['alternative']}, LOLE is "
-            f"{amount(row['lole'])} {per_period(result)}, which "
-            f"{_VERDICTS[standard.judge(row['lole'], result.hours)]} the standard of {standard}; "
-            f"interruptions cost {amount(_thousands(row['eic']))} a year."
-        )
+    sentences += [
+        risk_with(row, result, standard) for row in ([base] if best is base else [base, best])
+    ]
     return Summary(headline, [*sentences, *_as_load_grows(levels)])
+
+
+def risk_with(row: Row, result: StudyResult, standard: Standard) -> str:
+    return (
+        f"With {'nothing built' if row['alternative'] == BASE else row['alternative']}, LOLE is "
+        f"{amount(row['lole'])} {per_period(result)}, which "
+        f"{_VERDICTS[standard.judge(row['lole'], result.hours)]} the standard of {standard}; "
+        f"interruptions cost {amount(thousands(row['eic']))} a year."
+    )
 
 
 def _as_load_grows(levels: dict[float, list[Row]]) -> Iterator[str]:
     winners = [ranked(rows)[0] for rows in levels.values()]
     runs = [list(run) for _, run in groupby(winners, lambda row: row["alternative"])]
     if len(runs) == 1 and len(winners) > 1:
-        yield f"The same choice is best at every level, up to {_percent(max(levels))} growth."
+        yield f"The same choice is best at every level, up to {percent(max(levels))} growth."
     for first, *_ in runs[1:]:
-        yield f"At {_percent(first['load_growth'])} growth, {first['alternative']} takes the lead."
+        yield f"At {percent(first['load_growth'])} growth, {first['alternative']} takes the lead."
 
 
 def sections(result: StudyResult, standard: Standard) -> list[Section]:
-    levels, terms = by_growth(result), result.options
-    lowest = next(iter(levels.values()))
-    rankings = (
-        table(
-            f"Load growth of {_percent(growth)}: a peak of {rows[0]['peak_mw']:,.6g} MW",
-            tabulate(_ranking(rows, standard, result.hours), most=_CASES_SHOWN),
-            "rows",
-        )
-        for growth, rows in levels.items()
-    )
+    lowest, terms = next(iter(by_growth(result).values())), result.options
     return [
         *section(
             "Gains and costs",
             "Net gain is the fall in interruption cost, less the investment and the rise in "
-            f"operating cost. Capital is recovered at {_percent(terms['discount_rate'])} over "
+            f"operating cost. Capital is recovered at {percent(terms['discount_rate'])} over "
             f"{terms['life_years']:g} years.",
             chart(result, "net_gain"),
             chart(result, "costs"),
@@ -83,17 +80,26 @@ def sections(result: StudyResult, standard: Standard) -> list[Section]:
             "Every case, best first",
             "The cases share their random states, so a net gain is known better than the two "
             "costs that it comes from." * bool(result.samples),
-            *rankings,
+            *rankings(result, standard),
         ),
     ]
+
+
+def rankings(result: StudyResult, standard: Standard) -> Iterator[Table | None]:
+    for growth, rows in by_growth(result).items():
+        yield table(
+            f"Load growth of {percent(growth)}: a peak of {rows[0]['peak_mw']:,.6g} MW",
+            tabulate(_ranking(rows, standard, result), most=_CASES_SHOWN),
+            "rows",
+        )
 
 
 def _leads(result: StudyResult) -> list[Row]:
     return [
         {
-            "growth": _percent(row["load_growth"]),
+            "growth": percent(row["load_growth"]),
             "best": row["alternative"] + " (a tie)" * (not row["distinct"]),
-            "lead": _thousands(row["lead"]),
+            "lead": thousands(row["lead"]),
         }
         for row in result.breakdowns["best"]
     ]
@@ -103,29 +109,23 @@ def _price(row: Row) -> Row:
     capital, yearly = (Estimate(row[x], 0, "$") for x in ("capital_cost", "annual_investment"))
     return {
         "alternative": row["alternative"],
-        "capital": _thousands(capital),
-        "each_year": _thousands(yearly),
+        "capital": thousands(capital),
+        "each_year": thousands(yearly),
     }
 
 
-def _ranking(rows: Sequence[Row], standard: Standard, hours: int) -> list[Row]:
+def _ranking(rows: Sequence[Row], standard: Standard, result: StudyResult) -> list[Row]:
+    limited = result.options.get("eens_limit_mwh") is not None
     return [
         {
             "alternative": row["alternative"],
             "lole": row["lole"],
-            "standard": standard.judge(row["lole"], hours),
+            "standard": standard.judge(row["lole"], result.hours),
             "eens": row["eens"],
-            "eic": _thousands(row["eic"]),
-            "total_cost": _thousands(row["total_cost"]),
-            "net_gain": _thousands(row["net_gain"]),
+            **({"within_limit": row["within_limit"]} if limited else {}),
+            "eic": thousands(row["eic"]),
+            "total_cost": thousands(row["total_cost"]),
+            "net_gain": thousands(row["net_gain"]),
         }
         for row in ranked(rows)
     ]
-
-
-def _thousands(dollars: Estimate) -> Estimate:
-    return dollars.scaled(1e-3, "k$")
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:g}\xa0%"

@@ -53,7 +53,8 @@ def draw_network(network: Network, buses: Marks, branches: Marks) -> Figure:
     routes = _routes(network, points)
     risk = np.array([buses.amounts.get(bus.name, 0.0) for bus in network.buses])
     drawn = Counter({name: x for name, x in branches.amounts.items() if name in routes})
-    marked = dict(drawn.most_common(_BRANCHES_MARKED))
+    least = max(drawn.values(), default=0) / 100
+    marked = {name: x for name, x in drawn.most_common(_BRANCHES_MARKED) if x >= least}
     below = _KEY_LINE * (1 + bool(marked)) + 8 + _COLOUR_BAR * bool(risk.any())
     total = height + below
     figure = Plot(figsize=(WIDTH_INCHES, total / 72))

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.output import write_files
-from firmgrid.report import audit, expansion, finding, repeat, sections
+from firmgrid.report import audit, expansion, finding, portfolio, repeat, sections
 from firmgrid.report.blocks import Section, Summary
 from firmgrid.report.standard import Standard
 from firmgrid.results import storage, wording
@@ -31,6 +31,7 @@ _KINDS = {
     "credit": _Kind("Capacity credit", finding.of_credit, sections.of_credit),
     "bottlenecks": _Kind("Bottleneck audit", audit.summarise, audit.sections),
     "expansion": _Kind("Expansion study", expansion.summarise, expansion.sections),
+    "portfolio": _Kind("Choice of portfolio", portfolio.summarise, portfolio.sections),
 }
 
 

@@ -34,5 +34,13 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def thousands(dollars: Estimate) -> Estimate:
+    return dollars.scaled(1e-3, "k$")
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}\xa0%"
+
+
 def per_period(result: StudyResult) -> str:
     return "a year" if is_a_year(result.hours) else f"in {result.hours:,} h"

@@ -10,7 +10,7 @@ from firmgrid.results.study_result import StudyResult
 from firmgrid.results.wording import label
 
 _COMMANDS = {"assessment": "assess", "expansion": "expand", "portfolio": "expand"}
-_FLAGS = {"resources": "resource"}
+_FLAGS = {"resources": "resource", "eens_limit_mwh": "eens-limit"}
 _NEGATED = ("quality", "importance")
 _STUDY_TERMS = (
     "study",
@@ -56,15 +56,17 @@ def commands(result: StudyResult) -> list[str]:
     if "study" in options:
         words += ["STUDY", "--network"]
         options = {name: x for name, x in options.items() if name not in _STUDY_TERMS}
+    if result.kind == "portfolio":  # it picks its own method
+        options = {"portfolio": True, **options, "method": None}
     flags = [word for name, value in options.items() for word in _flag(name, value)]
     unzip = [f"python -m zipfile -e {NETWORK_FILE} {network}"] if result.inputs else []
     return [*unzip, shlex.join([*words, network, *flags])]
 
 
 def _flag(name: str, value: object) -> list[str]:
-    flag = name.replace("_", "-")
+    flag = _FLAGS.get(name, name.replace("_", "-"))
     if isinstance(value, list):
-        return [f"--{_FLAGS.get(name, flag)}", ",".join(value)] if value else []
+        return [f"--{flag}", ",".join(value)] if value else []
     if value is False:
         return [f"--no-{flag}"] * (name in _NEGATED)
     if value is None or (name, value) == ("load_scale", 1):
