@@ -16,7 +16,7 @@ FROZEN = Path(__file__).parent / "frozen" / "checkpoint-format-1.npz"
 RUNS = [
     {"tolerance": 0.004, "importance": False},
     {"tolerance": 0.001, "critical": True},
-    {"method": "sequential", "flow": "copperplate", "tolerance": 0.04, "critical": True},
+    {"method": "sequential", "flow": "copperplate", "tolerance": 0.02, "critical": True},
 ]
 
 
