@@ -155,5 +155,9 @@ class Pypsa:
                 x=[line.reactance_pu * line.tap for line in lines],
                 s_nom=[line.rating_mw for line in lines],
             )
-            n.optimize(solver_name="highs", solver_options={"output_flag": False, "threads": 1})
+            n.optimize(
+                solver_name="highs",
+                io_api="direct",
+                solver_options={"output_flag": False, "threads": 1},
+            )
         return n.generators_t.p[shed].sum(axis=1).to_numpy()

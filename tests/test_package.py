@@ -5,6 +5,7 @@ import doctest
 import importlib
 import pkgutil
 import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -60,3 +61,42 @@ def test_examples_in_the_manual(page, tmp_path, monkeypatch):
     examples = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page.name, None, 0)
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     assert runner.run(examples).failed == 0
+
+
+def test_the_tutorial_runs_from_its_tables_to_a_report(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    for name, table in re.findall(r"`(valley/\w+\.csv)`\n\n```csv\n(.*?)```", page, re.DOTALL):
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(table)
+    printed = [
+        run(*shlex.split(line)).stdout for line in re.findall(r"^firmgrid (.*)", page, re.MULTILINE)
+    ]
+    assert "not served 30.000 MW" in printed[1]
+    assert "Mill" in Path("valley-result/report.html").read_text(encoding="utf-8")
+
+
+def test_the_readme_shows_real_output(run):
+    shown = re.search(
+        r"```text\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    heading, *lines = shown[1].splitlines()
+    printed = run("assess", "rts79").stdout
+    assert printed.startswith(heading.rpartition(",")[0])
+    assert set(lines) - set(printed.splitlines()) == {"..."}
+
+
+def test_links_in_the_manual_lead_somewhere():
+    broken = []
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\(([^):#]*)#?([^):]*)\)", page.read_text(encoding="utf-8")
+        ):
+            path = page.parent / target if target else page
+            headings = (
+                re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE) if anchor else []
+            )
+            anchors = [re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings]
+            if not path.exists() or (anchor and anchor not in anchors):
+                broken.append((page.name, target, anchor))
+    assert broken == []

@@ -1,5 +1,6 @@
 """`firmgrid assess`."""
 
+import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -49,9 +50,7 @@ _BREAKDOWNS = {
 )
 @flags.effort
 @click.option("--order", type=flags.Count(), help="Enumerate up to N outages at a time.")
-@click.option(
-    "--threshold", type=float, metavar="P", help="Enumerate outages at least this likely."
-)
+@click.option("--threshold", type=float, metavar="P", help="Enumerate outages this likely or more.")
 @click.option("--max-states", type=flags.Count(), help="Enumerate the N likeliest sets of outages.")
 @flags.seed
 @flags.plain
@@ -85,6 +84,11 @@ def _print_result(result: "Result") -> None:
     print_legend([*result.indices.values(), *result.quality.values()])
 
 
+def _brief(found: Estimate) -> Estimate:
+    """Without a statistical bound: one in each row is enough to show that events were few."""
+    return dataclasses.replace(found, upper=None) if found.confidence else found
+
+
 def _print_buses(result: "Result", megawatts: int) -> None:
     losing = [(bus, found) for bus, found in result.bus_indices.items() if found["elns"].value]
     losing.sort(key=lambda item: -item[1]["elns"].value)
@@ -92,7 +96,12 @@ def _print_buses(result: "Result", megawatts: int) -> None:
     least = min(10.0**-megawatts, result.elns.value / 1000)
     shown = sum(found["elns"].value >= least for _, found in losing[:_ROWS_SHOWN])
     rows = [
-        (bus, found["lolp"].text(), found["elns"].text(megawatts), found["eens"].text())
+        (
+            bus,
+            _brief(found["lolp"]).text(),
+            _brief(found["elns"]).text(megawatts),
+            found["eens"].text(),
+        )
         for bus, found in losing[:shown]
     ]
     if rest := [found for _, found in losing[shown:]]:

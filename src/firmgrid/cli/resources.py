@@ -56,6 +56,6 @@ def _print_result(result: "fg.StudyResult") -> None:
 @flags.as_json
 @flags.out
 def credit(network: "fg.Network", resources: tuple[str, ...], **options: Any) -> None:
-    """Find ELCC, equivalent firm capacity and the peak that meets a LOLE."""
+    """Find capacity credits, or the peak that meets a LOLE."""
     names = [name.strip() for text in resources for name in text.split(",") if name.strip()]
     deliver(fg.credit, network, _print_result, resources=names, **options)
