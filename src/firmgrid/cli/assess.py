@@ -16,6 +16,7 @@ from firmgrid.cli.results import (
     print_text_table,
 )
 from firmgrid.cli.terminal import print_table
+from firmgrid.results.estimate import Estimate
 from firmgrid.results.wording import quality_table
 
 if TYPE_CHECKING:
