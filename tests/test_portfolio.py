@@ -121,6 +121,16 @@ def test_projects_can_share_a_new_bus_and_be_worth_nothing_alone():
     assert choice(meshed(), [plant], operating_cost=False) == "base"
 
 
+def test_a_set_may_leave_no_loss_and_nothing_that_fails():
+    town = fg.Network(
+        buses=[fg.Bus("A"), fg.Bus("B", load_mw=50, interruption_cost_per_kwh=3)],
+        generators=[unit("G", "A", 60)],
+        branches=[line("AB", "AB", 60)],
+    )
+    renewal = fg.Alternative("renew", retire="G", add=unit("N", "A", 60, out=0))
+    assert choice(town, [renewal]) == "renew"
+
+
 def test_a_search_that_is_cut_short_brackets_the_optimum(study):
     short, full = (
         fg.choose_portfolio(study, search_samples=2048, max_sets=most) for most in (2, 300)

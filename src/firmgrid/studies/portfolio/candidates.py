@@ -77,7 +77,9 @@ class Candidates:
         base = Grid(self.network(NOTHING, 0.0), self.study.flow, peak=self.study.peak)
         if not self.projects:
             yield "a portfolio needs at least one alternative"
-        if not has_fixed_costs(base):
+        if not base.highest_load.any():
+            yield "a portfolio needs a network with load"
+        elif not has_fixed_costs(base):
             yield "a portfolio cannot use damage functions: give interruption_cost_per_kwh"
         elif base.cost[base.highest_load > 0].min() * KW_PER_MW < self.dearest:
             yield f"a portfolio needs each load to be worth more than fuel, {self.dearest:g} $/MWh"

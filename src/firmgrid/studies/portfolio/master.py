@@ -19,6 +19,8 @@ Term = Literal["fleet", "network", "eens"]
 _NO_SET = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
 _SIZE = 1e4
 """What the base case costs in the solver's units."""
+_NOISE = 1e-8
+"""HiGHS drops smaller coefficients too, but says so on standard output."""
 
 
 class Floor(NamedTuple):
@@ -95,5 +97,6 @@ class Master:
         self._model.rules.add(self._sum(limit.amounts / size) <= limit.most / size)
 
     def _sum(self, amounts: Floats) -> Any:
+        amounts = np.where(abs(amounts) > _NOISE, amounts, 0.0)
         terms = zip(amounts.tolist(), self._model.build.values(), strict=True)
         return LinearExpression([amount * built for amount, built in terms])

@@ -110,6 +110,8 @@ class Pricer:
 
     def prices(self, bounds: Floats, in_service: Flags, shed: Floats, weights: Floats) -> Floats:
         """A dual for each state. `shed` is the worth that each sheds in the real network."""
+        if not len(bounds):
+            return np.zeros_like(bounds)
         # States that are alike get one dual. It holds for any of them that has the same topology.
         packed = np.packbits(in_service, axis=1)
         mark = np.einsum("sb,b->s", bounds, np.sqrt(np.arange(bounds.shape[1]) + np.pi))
