@@ -107,7 +107,7 @@ def test_an_incomplete_folder_is_not_passed_over_for_a_built_in(tmp_path, monkey
     ids=["misspelt", "path", "empty", "nul", "long", "file", "other folder"],
 )
 def test_an_unknown_source_lists_the_built_in_networks(source):
-    with pytest.raises(InputError, match="four-bus, rbts, rts79, rts96"):
+    with pytest.raises(InputError, match="four-bus, jeps-synthetic, rbts, rts79, rts96"):
         load(source)
 
 

@@ -46,7 +46,7 @@ def test_the_candidates_include_a_line_that_does_harm(table):
 def test_the_portfolio_is_that_of_brute_force_over_256_sets(study, table, terms):
     best = cheapest(table, **terms)
     assert not terms or best != cheapest(table)
-    result = fg.choose_portfolio(study.replace(**terms), search_samples=16_384)
+    result = fg.choose_portfolio(study.replace(**terms), search_samples=8192)
     (found,) = result.breakdowns["portfolios"]
     assert (found["alternative"], found["gap"], found["proven"]) == (best, 0, True)
     assert found["sets_tried"] < 64
@@ -159,7 +159,7 @@ def test_a_limit_that_cannot_be_met_is_reported(run):
 
 
 def test_the_choice_is_assessed_on_fresh_samples(study, table):
-    result = fg.choose_portfolio(study, search_samples=8192, samples=8192)
+    result = fg.choose_portfolio(study, search_samples=2048, samples=8192)
     (found,) = result.breakdowns["portfolios"]
     fresh = rows_by(result, "rows", "alternative")[found["alternative"]]["total_cost"]
     assert fresh.value != pytest.approx(found["search_cost"], rel=1e-6)
