@@ -26,7 +26,7 @@ def deliver(
     out: Path | None,
     **options: Any,
 ) -> None:
-    """Run `study(subject, **options)` under a progress bar; then print its result, and save it."""
+    """Run `study(subject, **options)` under a progress bar; then save and print its result."""
     from firmgrid.results.storage import check_destination
 
     if out:
@@ -36,14 +36,17 @@ def deliver(
             result = study(subject, progress=progress, **options)
     except fg.Interrupted as interruption:
         result = interruption.result
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        show(result)
-    for note in result.notes:
-        tell(f"note: {note}")
+    try:  # a closed pipe must not lose the files, nor a full disk the printed result
+        if out:
+            result.save(out)
+    finally:
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            show(result)
+        for note in result.notes:
+            tell(f"note: {note}")
     if out:
-        result.save(out)
         tell(f"Saved in {out}")
     if result.partial:
         click.get_current_context().exit(_INTERRUPTED)

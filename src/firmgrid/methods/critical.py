@@ -20,6 +20,7 @@ from firmgrid.results.harvest import Harvest
 from firmgrid.results.study_result import Row
 
 FAILURES_LISTED = 25
+_LEAST_MEETINGS = 3
 _PATTERNS_KEPT = 4000
 _PATTERN_WIDTH = 24
 _SEARCHED_STATES = 2**24
@@ -136,7 +137,10 @@ class Blame:
 
     def failure_states(self, harvest: Harvest, *, exact: bool) -> list[Row]:
         count, hours, rows = 1 if exact else harvest.samples, self._grid.network.hours, []
-        for row in keep_likeliest(harvest.logs["patterns"])[0][:FAILURES_LISTED]:
+        patterns = keep_likeliest(harvest.logs["patterns"])[0]
+        # A pattern that was met once or twice owes its rank to chance.
+        patterns = patterns[exact | (patterns[:, 1] ** 2 >= _LEAST_MEETINGS * patterns[:, 3])]
+        for row in patterns[:FAILURES_LISTED]:
             sums, squares = row[_SUMS].reshape(2, 2)
             errors = np.sqrt(np.maximum(squares - sums**2 / count, 0)) / count * (not exact)
             lolp, elns = (

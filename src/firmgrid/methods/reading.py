@@ -59,9 +59,7 @@ class Reader:
 
     def findings(self, harvest: Harvest) -> Findings:
         grid, tallies, losses = self.grid, harvest.tallies, self._losses(harvest.tallies["losses"])
-        quality = (
-            self._quality(tallies["quality"], losses[LNS].value) if "quality" in tallies else []
-        )
+        quality = self._quality(tallies["quality"], losses[LNS]) if "quality" in tallies else []
         findings = name_estimates(grid, harvest.samples, losses, quality)
         if "damage" not in tallies:
             add_fixed_costs(
@@ -147,12 +145,12 @@ class Reader:
         widest = float(np.ptp(costs[self.grid.highest_load > 0]))
         return hourly.scaled(self.grid.network.hours * KW_PER_MW, "$"), min(stderr, widest)
 
-    def _quality(self, tally: Tally, elns: float) -> list[Estimate]:
+    def _quality(self, tally: Tally, elns: Estimate) -> list[Estimate]:
         """One index of each pair is sampled plainly, and the other is the rest of their total."""
         known = self.known_pairs.tolist()
         means = (tally.sums[:, SUM] / tally.samples).reshape(PAIRS, 4)
         totals = np.maximum(known + means[:, 2] + means[:, 1], 0.0).tolist()
-        totals[1] = min(totals[1], elns)
+        totals[1] = min(totals[1], elns.value)
         reach = self._loss_reach if self.grid.highest_load.any() else self.reach
         found = []
         for pair, ceiling in enumerate(pair_ceilings(self.grid)):
@@ -161,13 +159,16 @@ class Reader:
             side = int(pair == 0 or spread[1] + spread[2] <= spread[0] + spread[3])
             plain = tally.estimate(start + side, 0.0, ceiling, "MW", reach)
             rest = tally.estimate(start + 3 - side, known[pair], ceiling, "MW", reach)
-            value = min(plain.value if pair else elns - totals[1], total)
+            value = min(plain.value if pair else elns.value - totals[1], total)
             pair_found = [Estimate(total - value, rest.stderr, "MW"), plain.at(value)]
             if total == value:
                 pair_found[0] = rest.at(0.0)
             if self.exact_pairs:
                 pair_found = [_within(index, total) for index in pair_found]
             found += pair_found if side else pair_found[::-1]
+        # These three are parts of eLNS, so its own bound holds for them too.
+        most = elns.value + 2 * elns.stderr if elns.upper is None else elns.upper
+        found[1:4] = [_within(part, most) for part in found[1:4]]
         return found
 
 
@@ -197,7 +198,7 @@ def ratio_stderr(
 
 
 def _within(estimate: Estimate, total: float) -> Estimate:
-    """Part of a total that is known exactly cannot be off by more than the total."""
+    """Part of a total cannot be above it, or off by more than it."""
     if total == 0:
         return Estimate(0.0, 0.0, estimate.unit)
     upper = None if estimate.upper is None else min(estimate.upper, total)

@@ -15,16 +15,10 @@ from firmgrid.flow.kernels.states import States
 from firmgrid.methods.copper_plate import CopperPlate
 from firmgrid.methods.critical import keep_likeliest
 from firmgrid.methods.findings import Findings
-from firmgrid.methods.importance import (
-    PLAIN_SHARE,
-    Family,
-    Mixture,
-    MixtureSampler,
-    Pilot,
-    run_pilot,
-)
+from firmgrid.methods.importance import PLAIN_SHARE, Family, Mixture, MixtureSampler
 from firmgrid.methods.kernels.tallying import LNS, LOLP
 from firmgrid.methods.options import Options
+from firmgrid.methods.pilot import Pilot, run_pilot
 from firmgrid.methods.reading import Reader
 from firmgrid.methods.running import Execution, Job, run
 from firmgrid.methods.sampler import Sampler

@@ -34,6 +34,7 @@ class Factors(Bundle):
     inverse_pivot: Floats
     stale: Flags
     angle: Floats
+    overloaded: Ints
     ptdf: Floats
     """Rows of the PTDF matrix, in as many slots as a fixed budget allows."""
     ptdf_branch: Ints
@@ -72,6 +73,7 @@ def new_factors(buses: int, from_bus: Ints, to_bus: Ints, susceptance: Floats) -
         inverse_pivot=np.zeros(buses),
         stale=np.zeros(buses, np.bool_),
         angle=np.zeros(buses),
+        overloaded=np.zeros(len(susceptance), np.int64),
         ptdf=np.zeros((slots, buses)),
         ptdf_branch=np.full(slots, -1),
         has_capacitors=bool((ac < 0).any()),
@@ -187,13 +189,15 @@ def add_overloads(
     for branch in range(len(flow)):
         across = angle[wiring.from_bus[branch]] - angle[wiring.to_bus[branch]]
         flow[branch] = factors.susceptance[branch] * across if wiring.in_service[branch] else 0.0
-        overloads += not _overload(wiring, branch) <= tolerance
+        if not _overload(wiring, branch) <= tolerance:
+            factors.overloaded[overloads] = branch
+            overloads += 1
     if overloads == 0:
         sound = not factors.check_balance or _balances(wiring, injection, 16 * tolerance)
         return 0 if sound else GAVE_UP
     for _ in range(min(overloads, NEW_PER_ROUND)):
-        worst = 0
-        for branch in range(len(flow)):
+        worst = factors.overloaded[0]
+        for branch in factors.overloaded[:overloads]:
             if _overload(wiring, branch) > _overload(wiring, worst):
                 worst = branch
         flow[worst] = 0.0
