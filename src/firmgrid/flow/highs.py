@@ -16,8 +16,8 @@ from firmgrid.flow.snapshot import Snapshot, reference_buses, snapshot_of
 
 _TOLERANCE = 1e-9
 _RETRIES: tuple[dict[str, Any], ...] = (
+    {"presolve": "choose", "primal_feasibility_tolerance": _TOLERANCE},  # off, given a basis
     {"presolve": "off", "primal_feasibility_tolerance": _TOLERANCE},
-    {"presolve": "on", "primal_feasibility_tolerance": _TOLERANCE},
     {"presolve": "off", "primal_feasibility_tolerance": 1e-7},
     {"presolve": "on", "primal_feasibility_tolerance": 1e-7},
 )

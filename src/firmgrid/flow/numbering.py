@@ -18,7 +18,7 @@ def number(items: Sequence[H]) -> tuple[Ints, list[H]]:
 
 def number_rows(table: Floats) -> Ints:
     """Likewise for the rows of a table."""
-    varying = table[:, (table != table[0]).any(axis=0)]
+    varying = table[:, (table != table[:1]).any(axis=0)]
     if not varying.size:
         return np.zeros(len(table), np.int64)
     rows = (

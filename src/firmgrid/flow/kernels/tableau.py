@@ -2,8 +2,8 @@
 
 With n buses, variable b is generation at bus b and n + b is load served there. Then come the
 devices (HVDC links and stores), and last the left side of each limit. Each row gives a basic
-variable in terms of the non-basic ones. The two rows before them are the objectives, both
-minimised: minus the load served, then the devices' cost less the worth of the load.
+variable in terms of the non-basic ones. The rows before them are the objectives, all minimised
+in turn: minus the load served, the devices' cost less the worth of the load, and a tie-breaker.
 """
 
 import math
@@ -15,7 +15,7 @@ from firmgrid.bundle import Bundle
 from firmgrid.flow.kernels.limits import Limits
 from firmgrid.jit import inline, kernel
 
-TOTAL, WORTH, FIRST_ROW = 0, 1, 2
+TOTAL, WORTH, REDISPATCH, FIRST_ROW = 0, 1, 2, 3
 ROWS, COLUMNS = 0, 1
 ZERO = 1e-9
 """Entries and reduced costs below this are rounding error; both are of order 1."""
@@ -34,6 +34,9 @@ class Tableau(Bundle):
     """The bus that each variable feeds, and the one that it draws on; -1 for none."""
     cost: Floats
     """Of each device."""
+    reluctance: Floats
+    remedies: Ints
+    prices: Floats
 
 
 def new_tableau(buses: int, device_into: Ints, device_out_of: Ints, limits: int) -> Tableau:
@@ -49,6 +52,9 @@ def new_tableau(buses: int, device_into: Ints, device_out_of: Ints, limits: int)
         into=np.concatenate([each, none, device_into]),
         out_of=np.concatenate([none, each, device_out_of]),
         cost=np.zeros(len(device_into)),
+        reluctance=np.zeros(columns + limits),
+        remedies=np.zeros(columns, np.int64),
+        prices=np.zeros((columns, FIRST_ROW)),
     )
 
 
@@ -65,7 +71,8 @@ def start(tableau: Tableau, worth: Floats, by_rule: bool) -> None:
                 cost = tableau.cost[variable - 2 * buses]
             tableau.nonbasic[columns] = variable
             tableau.entries[TOTAL, columns] = -1.0 if is_load else 0.0
-            tableau.entries[WORTH, columns] = cost
+            tableau.entries[WORTH, columns], tableau.entries[REDISPATCH, columns] = cost, 0.0
+            tableau.reluctance[variable] = 1.0 + (variable * 40503 & 1023) / 8192  # all unequal
             columns += 1
     tableau.size[ROWS], tableau.size[COLUMNS] = FIRST_ROW, columns
 
