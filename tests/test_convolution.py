@@ -171,6 +171,15 @@ def test_a_component_that_does_not_matter_ranks_at_zero(rbts):
     assert ranking.eens["idle"] == approx(0, abs=1e-12)
 
 
+@pytest.mark.parametrize("effort", [{}, {"samples": 300}, {"method": "enumeration"}])
+def test_load_beyond_the_site_is_a_deficit(effort):
+    unit = fg.Generator("g", bus="a", capacity_mw=100, forced_outage_rate=0.1)
+    quality = fg.assess(
+        fg.Network(buses=[fg.Bus("a", load_mw=120)], generators=[unit]), **effort
+    ).quality
+    assert (quality["deficit"].value, quality["shortfall"].value) == approx((20, 10))
+
+
 def test_what_cannot_be_given_is_said(four_bus, rts79):
     result = convolve(four_bus)
     assert (result.flow, "lolf" in result.indices) == ("copperplate", False)

@@ -85,3 +85,41 @@ def test_a_unit_behind_a_full_line_earns_only_what_its_own_bus_takes():
 )
 def test_bad_questions_are_refused(run, arguments, message):
     assert message in run("credit", "rbts", *arguments, code=2).stderr
+
+
+def test_a_unit_that_is_mostly_out_earns_little_of_a_step_in_lole(rbts):
+    network = rbts.add(dataclasses.replace(FIRM, capacity_mw=5, forced_outage_rate=0.9))
+    result = fg.credit(network, ["firm", "firm"], flow="copperplate", peak=True)
+    assert result.indices["efc"].value == approx(0.5)
+    assert result.indices["efc_share"].value == approx(0.1)
+    assert "interpolated" in result.notes[0]
+
+
+def test_no_credit_is_given_from_too_little_loss(rbts):
+    network = rbts.add(
+        dataclasses.replace(FIRM, capacity_mw=60, forced_outage_rate=0.02, mttr_h=50)
+    )
+    result = fg.credit(network, ["firm"], flow="copperplate", years=64)
+    assert "efc" not in result.indices
+    assert "There is no EFC: too little loss was seen" in result.notes[-1]
+    assert result.breakdowns["cases"][1]["lole"].stderr > 0
+
+
+def test_a_four_state_unit_is_credited_on_the_same_draws(rbts):
+    unit = dataclasses.replace(FIRM, capacity_mw=2, mttf_h=2000, mttr_h=5, cost_per_mwh=99)
+    network = rbts.replace(profiles={"load": rbts.series["load"][8400:8568]}).add(
+        unit, fg.PeakingUnit("firm")
+    )
+    found = fg.credit(network, ["firm"], flow="copperplate", metric="eens", years=4096).indices[
+        "elcc"
+    ]
+    assert found.value == approx(2, abs=0.05)
+
+
+def test_the_peak_is_the_systems_however_the_profile_is_scaled(rbts):
+    halved = rbts.scale_load(2).replace(profiles={"load": rbts.series["load"] / 2})
+    peaks = (
+        fg.credit(n, target_lole=2.4, flow="copperplate").indices["peak_load"]
+        for n in (rbts, halved)
+    )
+    assert next(peaks).value == approx(next(peaks).value)

@@ -48,7 +48,7 @@ def test_workers_interruption_and_resumption_change_no_digit(rts79, options, tmp
     partial = caught.value.result
     assert (partial.partial, partial.converged) == (True, False)
     assert 0 < partial.samples < whole.samples
-    assert "partial" in partial.notes[-1]
+    assert any("partial" in note for note in partial.notes)
     for _ in range(2):  # the second time there is nothing left to do
         assert digits(fg.assess(rts79, checkpoint=path, **options)) == digits(whole)
 

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from references import assert_agrees
 from strategies import shuffled, small_systems
 
 import firmgrid as fg
 from firmgrid.flow.grid import FLOWS, Grid
+from firmgrid.methods import sampling
 from firmgrid.methods.sampler import Sampler
 
 approx = pytest.approx
@@ -181,3 +183,13 @@ def test_memory_does_not_grow_with_the_samples(rts79):
 def test_bad_options_are_refused(four_bus, options, message):
     with pytest.raises(fg.InputError, match=message):
         fg.assess(four_bus, **options)
+
+
+def test_a_large_grid_reads_its_spare_capacity_from_fewer_states(rts79, monkeypatch):
+    whole = fg.assess(rts79, samples=40_000, plain=True)
+    monkeypatch.setattr(sampling, "_LARGE_GRID", 1)
+    thinned = fg.assess(rts79, samples=40_000, plain=True)
+    assert thinned.indices == whole.indices
+    assert thinned.quality["bottled"] == whole.quality["bottled"]
+    assert thinned.quality["surplus"].stderr > 5 * whole.quality["surplus"].stderr
+    assert_agrees(thinned.quality["surplus"], whole.quality["surplus"])

@@ -248,3 +248,22 @@ def test_availability_agrees_with_its_exact_values(network):
     assert result.indices["teac"].exact == approx(existing)
     for row in result.breakdowns["units"]:
         assert_agrees(row["available"], row["available"].exact, sigmas=5)
+
+
+def test_few_years_give_no_false_certainty(rbts):
+    result = fg.assess(rbts, flow="copperplate", years=1, production=True, critical=True)
+    assert result.eens.value == 0
+    assert result.indices["operating_cost"].stderr > 0
+    assert "spread" not in result.tables
+    assert result.tables["components"].empty
+    assert "p99" not in fg.assess(rbts, years=200).tables["spread"]
+    rare = rbts.add(fg.Generator("rare", bus="1", capacity_mw=9, mttf_h=2e6, mttr_h=2000))
+    assert_agrees(
+        fg.availability(rare, years=10).breakdowns["units"][-1]["availability"], 2e6 / 2.002e6
+    )
+
+
+def test_absurdly_many_events_are_refused():
+    unit = fg.Generator("g", bus="a", capacity_mw=1, forced_outage_rate=0.1, mttr_h=1e-6)
+    with pytest.raises(fg.InputError, match="check each mttr_h"):
+        fg.assess(one_bus(1, unit), years=1)

@@ -179,3 +179,12 @@ def test_a_single_state_says_that_stores_are_idle():
     state = fg.solve_state(two_buses(dataclasses.replace(battery(), bus="b"), line_mw=6, load=[1]))
     assert state.lns == 4
     assert "idle" in state.notes[0]
+
+
+def test_a_store_that_can_do_nothing_changes_no_frequency():
+    unit = fg.Generator("g", bus="a", capacity_mw=5, mttf_h=450, mttr_h=50)
+    network = fg.Network(
+        buses=[fg.Bus("a", load_mw=5)], generators=[unit], profiles={"load": [1] * 168}
+    )
+    without, idle = (fg.assess(n, years=2000) for n in (network, network.add(battery(power_mw=0))))
+    assert idle.indices["lolf"].value == without.indices["lolf"].value

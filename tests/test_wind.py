@@ -121,7 +121,8 @@ def test_weather_years_keep_load_and_sun_together():
         assert (bright["weather_year"], dull["weather_year"]) == ("2019", "2020")
         assert_agrees(bright["eens"], 2)
         assert_agrees(dull["eens"], 1 + 0.9 * 3)
-        assert result.eens.value == approx((bright["eens"].value + dull["eens"].value) / 2)
+        assert_agrees(result.eens, (2 + 3.7) / 2)
+        assert dull["lolp"].value <= 1
 
 
 def test_fitting_recovers_the_parameters_when_calms_read_zero():

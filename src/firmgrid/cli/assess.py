@@ -43,12 +43,7 @@ _BREAKDOWNS = {
 @flags.flow
 @flags.peak
 @flags.load_scale
-@click.option(
-    "--load-uncertainty",
-    type=float,
-    metavar="SIGMA",
-    help="A seven-step forecast error with this standard deviation, such as 0.05.",
-)
+@flags.load_uncertainty
 @flags.effort
 @click.option("--order", type=flags.Count(), help="Enumerate up to N outages at a time.")
 @click.option("--threshold", type=float, metavar="P", help="Enumerate outages this likely or more.")
@@ -63,12 +58,8 @@ _BREAKDOWNS = {
 @flags.execution
 @flags.as_json
 @flags.out
-def assess(
-    network: "fg.Network", no_quality: bool, load_uncertainty: float | None, **options: Any
-) -> None:
+def assess(network: "fg.Network", no_quality: bool, **options: Any) -> None:
     """Compute LOLP, eLNS, LOLE, EENS and the quality indices."""
-    if load_uncertainty is not None:
-        network = network.with_load_uncertainty(load_uncertainty)
     deliver(fg.assess, network, _print_result, quality=not no_quality, **options)
 
 

@@ -137,3 +137,21 @@ execution = _together(
         help="Keep progress in this file, and resume from it.",
     ),
 )
+
+
+def load_uncertainty(command: Callable[..., None]) -> Callable[..., None]:
+    """Goes below `network`, and changes the network that the command gets."""
+
+    @click.option(
+        "--load-uncertainty",
+        type=float,
+        metavar="SIGMA",
+        help="A seven-step forecast error with this standard deviation, such as 0.05.",
+    )
+    @wraps(command)
+    def uncertain(network: "fg.Network", load_uncertainty: float | None, **others: Any) -> None:
+        if load_uncertainty is not None:
+            network = network.with_load_uncertainty(load_uncertainty)
+        command(network=network, **others)
+
+    return uncertain

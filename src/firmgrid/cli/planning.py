@@ -83,6 +83,7 @@ def expand(study: str, network: str | None, portfolio: bool, **options: Any) -> 
 @flags.flow
 @flags.peak
 @flags.load_scale
+@flags.load_uncertainty
 @click.option(
     "--circuits",
     metavar="NAME,NAME",
@@ -162,10 +163,12 @@ def _print_audit(result: "fg.StudyResult") -> None:
 
 
 def _readable(row: "Row") -> "Row":
+    from firmgrid.model.naming import listed
+
     buses = row.get("buses", "").split(", ")
     shown = {"share": _percent(row["share"])} if "share" in row else {}
     if len(buses) > _ROWS_SHOWN:
-        shown["buses"] = f"{', '.join(buses[:5])} and {len(buses) - 5} more"
+        shown["buses"] = listed(buses)
     return {**row, **shown}
 
 

@@ -48,6 +48,7 @@ def _print_result(result: "fg.StudyResult") -> None:
 @flags.flow
 @flags.peak
 @flags.load_scale
+@flags.load_uncertainty
 @click.option("--samples", type=flags.Count(), help="States for each trial. Default: 1048576.")
 @click.option("--years", type=flags.Count(), help="Study periods for each trial. Default: 4096.")
 @flags.seed

@@ -14,7 +14,7 @@ from firmgrid.flow.numbering import floats, ints, number, number_rows
 from firmgrid.flow.outages import Outages, Unit
 from firmgrid.flow.periods import Output, build_periods
 from firmgrid.model.components import Branch
-from firmgrid.model.naming import unknown
+from firmgrid.model.naming import listed, unknown
 from firmgrid.model.network import Network
 from firmgrid.model.resources import DemandResponse, Storage
 from firmgrid.model.wind import power_curve
@@ -163,6 +163,6 @@ def _choose_flow(network: Network, flow: Flow | None) -> Flow:
     if flow not in FLOWS:
         raise InputError(f"{unknown('flow model', str(flow), FLOWS)}: use {', '.join(FLOWS)}")
     if flow == "dc" and lacking:
-        names = ", ".join(map(repr, lacking[:5])) + (" and more" if lacking[5:] else "")
+        names = listed(map(repr, lacking))
         raise InputError(f"dc flow needs reactance_pu on every AC branch; it is blank for {names}")
     return flow

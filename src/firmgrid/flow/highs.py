@@ -71,6 +71,7 @@ class PersistentLp:
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex starts faster
         self._highs.passModel(lp)
 
     def forget(self) -> None:

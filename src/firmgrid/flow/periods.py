@@ -64,11 +64,12 @@ def build_periods(
         }
         anyone = next(iter(followed.values()), None)  # a bus with no load needs no shape of its own
         bus_shape, names = number([followed.get(bus.name, anyone) for bus in buses])
-        varies = hourly or any(names) or len(outputs) > 1 or network.load_shaping
+        varies = hourly or any(names) or len(outputs) > 1 or (network.load_shaping and not peak)
         rows = years * (network.hours if varies else 1)
         weight = np.full(rows, 1 / rows)
         load_shapes = np.column_stack([network.series[n] if n else np.ones(rows) for n in names])
-        bus_shape, load_shapes, accounts = _shaped(network, buses, bus_shape, load_shapes)
+        if not peak:
+            bus_shape, load_shapes, accounts = _shaped(network, buses, bus_shape, load_shapes)
     output_shapes = np.column_stack([_output(network, one, len(weight)) for one in outputs])
     mix = output_shapes if load_shapes.shape[1] == 1 else np.hstack([output_shapes, load_shapes])
 

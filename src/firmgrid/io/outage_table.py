@@ -11,10 +11,11 @@ from firmgrid.io.delimited import read_csv
 from firmgrid.io.diagnostics import warn
 from firmgrid.io.formats.draft import NEGATIVE_LOAD, WINDING_OF
 from firmgrid.io.records import read_records
-from firmgrid.io.remarks import Remarks, listed
+from firmgrid.io.remarks import Remarks
 from firmgrid.io.sheet import Sheet
 from firmgrid.model.columns import Column, Record, fields_of, megawatts, text
 from firmgrid.model.components import Branch
+from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 from firmgrid.model.outage import Repairable
 from firmgrid.model.tables import Table

@@ -1,20 +1,13 @@
 """What an import or an export dropped or assumed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 
-_NAMES_SHOWN = 5
-
 Kind = Literal["dropped", "assumed"]
-
-
-def listed(names: Sequence[str]) -> str:
-    """The first few names, and how many more there are."""
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,13 @@ from firmgrid.flow.grid import Flow, Grid
 from firmgrid.jit import stopwatch
 from firmgrid.methods.choice import choose_method
 from firmgrid.methods.convolution import convolve_grid
+from firmgrid.methods.critical import MOST_OUTAGES_LISTED
 from firmgrid.methods.enumeration import enumerate_states
 from firmgrid.methods.findings import Findings
 from firmgrid.methods.options import Method, Options, Progress
 from firmgrid.methods.running import Execution, plan_execution
 from firmgrid.methods.sampling import sample
+from firmgrid.methods.sequential.clocks import timed_sources
 from firmgrid.methods.sequential.simulation import simulate
 from firmgrid.model.network import Network
 from firmgrid.model.wind import resolution_mw
@@ -137,7 +139,17 @@ def assess(
 def _add_model_notes(findings: Findings, grid: Grid, method: Method) -> None:
     network = grid.network
     findings.notes[:0] = network.notes
-    if not grid.outages.sources and not network.peaking_units:
+    if "failure_states" in findings.breakdowns and (lolp := findings.indices["lolp"].value):
+        share = (
+            sum(row["probability"].value for row in findings.breakdowns["failure_states"]) / lolp
+        )
+        findings.notes.append(
+            f"The failure states listed, each of up to {MOST_OUTAGES_LISTED} outages, make up "
+            f"{min(share, 1):.0%} of LOLP."
+        )
+    if network.load_shaping and not grid.calendar.accounts:
+        findings.notes.append("Load shaping is not applied to load that is held at its peak.")
+    if not grid.outages.sources and not timed_sources(grid):
         findings.notes.append("No part has outage data, so nothing ever fails in this result.")
     steps = [f"{farm.name} {resolution_mw(farm):g} MW" for farm in grid.farms if farm.weibull_shape]
     if steps and method != "sequential":

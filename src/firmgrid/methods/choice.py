@@ -1,16 +1,18 @@
 """Which method can model a network, and which to use when none is named."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.flow.grid import Flow, Grid
 from firmgrid.methods.convolution import plate_for_convolution
 from firmgrid.methods.enumeration import is_quick
 from firmgrid.methods.options import Method, Options
-from firmgrid.methods.sequential.clocks import lacking_times
+from firmgrid.methods.sequential.clocks import events_per_hour, lacking_times, timed_sources
+from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 
+_MOST_EVENTS = 2_000_000
 _RANDOM = ("sampling", "sequential")
 
 
@@ -60,7 +62,9 @@ def obstacles(grid: Grid, method: Method) -> Iterator[str]:
         if not grid.calendar.has_hours:
             yield "load levels, which have no order in time: give profiles, or hold the peak"
         if lacking := list(dict.fromkeys(lacking_times(grid))):
-            yield f"outages with no duration: {_listed(lacking)}"
+            yield f"outages with no duration: {listed(lacking)}"
+        if events_per_hour(timed_sources(grid)) * network.hours > _MOST_EVENTS:
+            yield f"more than {_MOST_EVENTS:,} failures and repairs a year: check each mttr_h"
         return
     if method == "convolution" and grid.flow != "copperplate":
         yield f"{grid.flow} flow: it is for the copper plate"
@@ -74,9 +78,4 @@ def obstacles(grid: Grid, method: Method) -> Iterator[str]:
     }
     for what, names in in_time.items():
         if names:
-            yield f"{what} ({_listed(names)}): use the sequential method"
-
-
-def _listed(names: Iterable[str]) -> str:
-    names = list(names)
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
+            yield f"{what} ({listed(names)}): use the sequential method"

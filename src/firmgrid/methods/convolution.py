@@ -74,12 +74,9 @@ def _less(first: Floats, second: Floats) -> Floats:
 
 def convolve_grid(grid: Grid, options: Options, execution: Execution) -> Findings:
     plate, hours = plate_for_convolution(grid), grid.network.hours
-    measure, quality = _Measurer(plate), []
+    measure = _Measurer(plate)
     losses = measure(lambda one: one.means.losses, "", "MW")
-    if options.quality:
-        for pair, total in enumerate(measure(lambda one: one.means.pair_totals, "MW")):
-            reaches = pair < 2 or grid.highest_load.any()
-            quality += [total, Estimate(0.0, 0.0, "MW")][:: 1 if reaches else -1]
+    quality = measure(CopperPlate.quality, "MW") if options.quality else []
     findings = name_estimates(grid, 0, losses, quality)
     if grid.calendar.has_hours:
         findings.indices["lole_days"] = measure(_days, "d")[0]

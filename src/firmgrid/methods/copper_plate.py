@@ -120,6 +120,17 @@ class CopperPlate:
             pair_totals=np.where(totals > 1e-13 * site_mw * np.array([1, 0, 1, 1]), totals, 0.0),
         )
 
+    def quality(self) -> Floats:
+        """The eight indices. Only a full site, or no load at all, keeps capacity from the load."""
+        grid, totals = self.grid, self.means.pair_totals
+        beyond_site = np.maximum(grid.periods.total_load - grid.fleet.site_mw.sum(), 0.0)
+        blocked = np.array(
+            [0.0, min((grid.periods.weight * beyond_site).sum(), totals[1]), 0.0, 0.0]
+        )
+        if not grid.highest_load.any():
+            blocked[2:] = totals[2:]
+        return np.column_stack([totals - blocked, blocked]).ravel()
+
     @cached_property
     def margin(self) -> Floats:
         """What can be lost in each period before any load is."""

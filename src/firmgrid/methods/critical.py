@@ -22,7 +22,7 @@ from firmgrid.results.study_result import Row
 FAILURES_LISTED = 25
 _LEAST_MEETINGS = 3
 _PATTERNS_KEPT = 4000
-_PATTERN_WIDTH = 24
+MOST_OUTAGES_LISTED = 24
 _SEARCHED_STATES = 2**24
 _KEY, _SUMS, _CLASSES = 0, slice(1, 5), slice(5, None)
 
@@ -50,7 +50,7 @@ def outage_sources(grid: Grid) -> tuple[Ints, Floats]:
 def severities(grid: Grid, states: States, table: tuple[Ints, Floats]) -> sparse.csr_array:
     """A row for each state and a column for each source."""
     outages = states.outages[: states.first[-1]]
-    shape = len(states.period), max(len(grid.outages.sources), 1)
+    shape = len(states.period), len(grid.outages.sources)
     return sparse.csr_array((table[1][outages], table[0][outages], states.first), shape=shape)
 
 
@@ -101,13 +101,13 @@ class Blame:
         owner, classes = owner[hits], self._class[outages[hits]]
         sizes = np.bincount(owner, minlength=len(counts))
         place = ranges(np.zeros(len(counts), np.int64), sizes)
-        listed = np.full((len(counts), _PATTERN_WIDTH), -1)
-        listed[owner[place < _PATTERN_WIDTH], place[place < _PATTERN_WIDTH]] = classes[
-            place < _PATTERN_WIDTH
+        listed = np.full((len(counts), MOST_OUTAGES_LISTED), -1)
+        listed[owner[place < MOST_OUTAGES_LISTED], place[place < MOST_OUTAGES_LISTED]] = classes[
+            place < MOST_OUTAGES_LISTED
         ]
         key = np.bincount(owner, self._keys[classes], len(counts))
         rows = np.column_stack([key, losses.amounts, losses.amounts, listed])
-        short = sizes <= _PATTERN_WIDTH
+        short = sizes <= MOST_OUTAGES_LISTED
         rows = _add_up(
             rows[short],
             np.unique(key, return_inverse=True)[1][short] * (len(sample) + 1) + sample[short],
@@ -119,6 +119,8 @@ class Blame:
         self, harvest: Harvest, indices: Mapping[str, Estimate], *, exact: bool
     ) -> list[Row]:
         """From the sample covariance of each source's being out with LOLP and eLNS."""
+        if not exact and not harvest.sums["blame"].any():
+            return []
         count, excess = 1 if exact else harvest.samples, []
         for index, source in enumerate(self._grid.outages.sources):
             rate = source.probability
@@ -190,10 +192,8 @@ def component_rows(
     peakers = {row.generator for row in grid.network.peaking_units}
     for index, source in enumerate(grid.outages.sources):
         # Neither has an outage rate of its own to compare with.
-        if source.kind != "wind_farm" and (source.kind, source.name in peakers) != (
-            "generator",
-            True,
-        ):
+        is_peaker = source.kind == "generator" and source.name in peakers
+        if source.kind != "wind_farm" and not is_peaker:
             lolp, elns = excess[2 * index : 2 * index + 2]
             eens, total = elns.scaled(grid.network.hours, "MWh"), indices["eens"].value
             rows.append(
@@ -245,10 +245,10 @@ def state_losses(lns: Floats, weights: Floats | None) -> Losses:
 
 
 def _binomial(twins: Sequence[Source]) -> Source:
+    from scipy.stats import binom
+
     rate, count = twins[0].probability, len(twins)
     outages = [twin.modes[0].outages[0] for twin in twins]
-    chances = (
-        math.comb(count, k) * rate**k * (1 - rate) ** (count - k) for k in range(1, count + 1)
-    )
-    modes = tuple(Mode(p, tuple(outages[:k])) for k, p in enumerate(chances, 1) if p)
+    chances = binom.pmf(np.arange(1, count + 1), count, rate).tolist()
+    modes = tuple(Mode(p, tuple(outages[:k])) for k, p in enumerate(chances, 1) if p > 1e-30)
     return Source("generator", twins[0].name, modes, twins[0].record)

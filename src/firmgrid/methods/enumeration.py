@@ -56,9 +56,8 @@ def enumerate_states(grid: Grid, options: Options, execution: Execution) -> Find
     control = None if complete else CopperPlate(grid)
     scorer, harvest, tables = Scorer(grid, options, control), Harvest(0), StateTables(grid)
     total = len(found.node) * len(grid.distinct_periods[0])
-    harvest += scorer.score(States(ints([0]), ints([]), ints([])), np.zeros(0))[
-        0
-    ]  # if none is found
+    no_states = States(ints([0]), ints([]), ints([]))  # a threshold may leave none
+    harvest += scorer.score(no_states, np.zeros(0))[0]
     for states, probability, weights in state_batches(grid, found, scorer.evaluator.batch):
         scored, outcome = scorer.score(states, weights)
         harvest += scored
@@ -109,7 +108,9 @@ def _findings(
     findings = name_estimates(grid, harvest.samples, losses, quality)
     add_fixed_costs(findings, grid)
     if "weather" in tallies:
-        by_weather = plainly("weather", _UNITS, loss_ceilings(grid)[:2].tolist())
+        years = grid.calendar.weather_years
+        parts = plainly("weather", _UNITS, (loss_ceilings(grid)[:2] / years).tolist())
+        by_weather = [part.scaled(years, part.unit) for part in parts]
         findings.breakdowns["weather_years"] = weather_rows(grid, by_weather)
     if "health" in tallies:
         unhealthy, margin = plainly("health", [""], [1.0])

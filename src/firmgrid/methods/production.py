@@ -12,6 +12,7 @@ from firmgrid.errors import InputError
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.numbering import floats
 from firmgrid.methods.outage_table import Cluster, convolve, mean_above, nothing_out
+from firmgrid.model.naming import listed
 from firmgrid.results.estimate import Estimate
 from firmgrid.results.study_result import Row
 
@@ -29,12 +30,19 @@ def energy_costs(grid: Grid) -> Floats:
 
 
 def merit_order(grid: Grid) -> Ints:
-    """Cheapest first. At equal cost wind comes first and four-state units last; then by name."""
+    """Cheapest first, then wind before others and four-state units after them, then by name."""
     peakers, costs = {row.generator for row in grid.network.peaking_units}, energy_costs(grid)
 
     def place(unit: int) -> tuple[float, int, str]:
         name, is_wind = grid.units[unit].name, unit >= len(grid.generators)
-        return costs[unit], -1 if is_wind else name in peakers, name
+        unpriced_peaker = (
+            not is_wind and name in peakers and grid.generators[unit].cost_per_mwh is None
+        )
+        return (
+            math.inf if unpriced_peaker else costs[unit],
+            -1 if is_wind else name in peakers,
+            name,
+        )
 
     return np.array(sorted(range(len(grid.units)), key=place), np.int64)
 
@@ -88,8 +96,7 @@ def production_rows(grid: Grid, columns: dict[str, Sequence[Estimate]]) -> list[
 def production_notes(grid: Grid) -> list[str]:
     notes, unpriced = [NO_CONGESTION], [g.name for g in grid.generators if g.cost_per_mwh is None]
     if unpriced:
-        more = f" and {len(unpriced) - 5} more" if unpriced[5:] else ""
-        notes.append(f"These have no cost_per_mwh and run free: {', '.join(unpriced[:5])}{more}.")
+        notes.append(f"These have no cost_per_mwh and run free: {listed(unpriced)}.")
     if grid.stores:
         notes.append("Production leaves out the energy that recharges stores.")
     return notes

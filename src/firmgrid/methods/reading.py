@@ -1,6 +1,7 @@
 """Reading estimates off a harvest of random samples: the control's means plus the sampled rest."""
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,12 +15,13 @@ from firmgrid.methods.findings import (
     Findings,
     add_fixed_costs,
     name_estimates,
-    weather_rows,
 )
 from firmgrid.methods.kernels.tallying import LNS, LOLP
 from firmgrid.methods.well_being import health_indices
 from firmgrid.results.estimate import Estimate
 from firmgrid.results.harvest import Harvest
+from firmgrid.results.indices import over_period
+from firmgrid.results.study_result import Row
 from firmgrid.results.tally import SUM, Tally
 
 _EVENTS_TO_STOP = 100
@@ -59,22 +61,14 @@ class Reader:
 
     def findings(self, harvest: Harvest) -> Findings:
         grid, tallies, losses = self.grid, harvest.tallies, self._losses(harvest.tallies["losses"])
-        quality = self._quality(tallies["quality"], losses[LNS]) if "quality" in tallies else []
+        quality = self._quality(tallies, losses[LNS]) if "quality" in tallies else []
         findings = name_estimates(grid, harvest.samples, losses, quality)
         if "damage" not in tallies:
             add_fixed_costs(
                 findings, grid, self._cost(harvest, losses[LNS]) if "cost" in tallies else None
             )
         if "weather" in tallies:
-            years = grid.calendar.weather_years
-            known = self.control.means.by_weather if self.control else np.zeros((years, 2))
-            each = [
-                tallies["weather"].estimate(
-                    row, mean, self._ceilings[row % 2], "MW" * (row % 2), self._loss_reach * years
-                )
-                for row, mean in enumerate(known.ravel().tolist())
-            ]
-            findings.breakdowns["weather_years"] = weather_rows(grid, each)
+            findings.breakdowns["weather_years"] = self._weather_rows(harvest)
         if "health" in tallies:
             margin, either = (
                 tallies["health"].estimate(row, 0.0, 1.0, "", self.reach) for row in (1, 0)
@@ -135,6 +129,22 @@ class Reader:
             found[3::2] = [bus.at(bus.value * (found[LNS].value / total)) for bus in found[3::2]]
         return found
 
+    def _weather_rows(self, harvest: Harvest) -> list[Row]:
+        """Each weather year from the samples that fell in it; one that got none has no row."""
+        rows, hours = [], self.grid.network.hours
+        for year, label in enumerate(self.grid.network.weather_years):
+            if count := round(harvest.sums["weather"][year]):
+                tally = Tally(count, harvest.tallies["weather"].sums[2 * year : 2 * year + 2])
+                known = self.control.means.by_weather[year] if self.control else np.zeros(2)
+                lolp, elns = (
+                    tally.estimate(n, known[n], self._ceilings[n], unit, self._loss_reach)
+                    for n, unit in enumerate(("", "MW"))
+                )
+                rows.append(
+                    {"weather_year": label, **over_period(lolp.at(min(lolp.value, 1)), elns, hours)}
+                )
+        return list(rows)
+
     def _cost(self, harvest: Harvest, elns: Estimate) -> tuple[Estimate, float]:
         """EIC, and the standard error of IEAR."""
         cost, costs = harvest.tallies["cost"], self.grid.cost
@@ -145,16 +155,21 @@ class Reader:
         widest = float(np.ptp(costs[self.grid.highest_load > 0]))
         return hourly.scaled(self.grid.network.hours * KW_PER_MW, "$"), min(stderr, widest)
 
-    def _quality(self, tally: Tally, elns: Estimate) -> list[Estimate]:
+    def _quality(self, tallies: Mapping[str, Tally], elns: Estimate) -> list[Estimate]:
         """One index of each pair is sampled plainly, and the other is the rest of their total."""
+        if self.control and self._nothing_to_sample:
+            return [Estimate(value, 0.0, "MW") for value in self.control.quality()]
         known = self.known_pairs.tolist()
-        means = (tally.sums[:, SUM] / tally.samples).reshape(PAIRS, 4)
+        by_pair = [tallies["quality"]] * 2 + [tallies.get("spare", tallies["quality"])] * 2
+        means = np.array(
+            [one.sums[4 * n : 4 * n + 4, SUM] / one.samples for n, one in enumerate(by_pair)]
+        )
         totals = np.maximum(known + means[:, 2] + means[:, 1], 0.0).tolist()
         totals[1] = min(totals[1], elns.value)
-        reach = self._loss_reach if self.grid.highest_load.any() else self.reach
+        reach = self.reach
         found = []
         for pair, ceiling in enumerate(pair_ceilings(self.grid)):
-            start, total = 4 * pair, totals[pair]
+            start, total, tally = 4 * pair, totals[pair], by_pair[pair]
             spread = [tally.variance(start + offset) for offset in range(4)]
             side = int(pair == 0 or spread[1] + spread[2] <= spread[0] + spread[3])
             plain = tally.estimate(start + side, 0.0, ceiling, "MW", reach)
@@ -180,6 +195,8 @@ def share_of_precision(found: Estimate, events: int, wanted_stderr: float) -> fl
     trust = events / _EVENTS_TO_STOP
     if found.upper is not None:
         trust = max(trust, 2 * wanted_stderr / max(found.upper - found.value, 1e-300))
+    elif 3 * found.stderr <= wanted_stderr:  # wrong even by a factor of three, it would do
+        trust = 1.0
     return min((wanted_stderr / found.stderr) ** 2, trust)
 
 

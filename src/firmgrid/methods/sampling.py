@@ -28,6 +28,7 @@ from firmgrid.results.harvest import Harvest
 DEFAULT_TOLERANCE = 0.01
 DEFAULT_MAX_SAMPLES = 20_000_000
 _WEIGHTED_BATCH, _CAUTIOUS_BATCH = 2**14, 2**17
+_LARGE_GRID = 500
 _LEAST_WEIGHTED = 4
 _WORTH_A_PILOT = 12
 """Batches still to go, below which plain sampling ends before a pilot would."""
@@ -48,6 +49,9 @@ class Sampling(Job):
         self.most = options.samples or options.max_samples or DEFAULT_MAX_SAMPLES
         largest = _WEIGHTED_BATCH if mixture else _CAUTIOUS_BATCH if self.tolerance else math.inf
         self.batch = int(min(batch_size(grid), largest))
+        # Unlimited demand can bind hundreds of limits in a large grid, so few states get that LP.
+        share = (_LARGE_GRID / len(grid.buses)) ** 2 if options.quality else 1.0
+        self._glances = max(int(self.batch * share), 2)
         self.chunks = -(-self.most // self.batch)
         self.reader = Reader(grid, control, 1 / PLAIN_SHARE if mixture else 1.0)
 
@@ -56,19 +60,22 @@ class Sampling(Job):
         plain = Sampler(self.grid, seed)
         tilted = MixtureSampler(Family(self.grid), self.mixture, seed) if self.mixture else None
 
+        glancing = Sampler(self.grid, f"{seed}/spare") if self._glances < self.batch else None
+
         def work(chunk: int) -> Harvest:
-            start = chunk * self.batch
+            start, spare = chunk * self.batch, glancing is None
             size = min(self.batch, self.most - start)
             if tilted is None:
-                return scorer.score(plain.states(start, size))[0]
-            states, weights = tilted.draw(start, size)
-            edges = np.unique(np.append(0, tilted.sizes(size).cumsum())).tolist()
-            strata = [
-                scorer.score(states.between(*ends), weights[slice(*ends)])[0]
-                for ends in pairwise(edges)
-            ]
-            harvest = Harvest.stratified(strata)
-            harvest.sums["weights"] = np.array([weights.sum(), (weights**2).sum()])
+                harvest = scorer.score(plain.states(start, size), spare=spare)[0]
+            else:
+                states, weights = tilted.draw(start, size)
+                edges = np.unique(np.append(0, tilted.sizes(size).cumsum())).tolist()
+                strata = [(states.between(a, b), weights[a:b]) for a, b in pairwise(edges)]
+                harvest = Harvest.stratified([scorer.score(*one, spare=spare)[0] for one in strata])
+                harvest.sums["weights"] = np.array([weights.sum(), (weights**2).sum()])
+            if glancing:
+                few = glancing.states(chunk * self._glances, min(self._glances, size))
+                harvest.tallies["spare"] = scorer.score(few)[0].tallies["quality"]
             return harvest
 
         return work

@@ -31,17 +31,19 @@ class Scorer:
         self._blame = Blame(grid) if options.critical else None
         self._priced = has_fixed_costs(grid)
 
-    def outcomes(self, states: States) -> tuple[Outcome, Outcome, Floats]:
+    def outcomes(self, states: States, *, spare: bool = True) -> tuple[Outcome, Outcome, Floats]:
         """The LP's outcome, the control's, and the control's generation if there is a control."""
-        outcome = self.evaluator.evaluate(states, quality=self._options.quality)
+        outcome = self.evaluator.evaluate(states, quality=self._options.quality, spare=spare)
         if self.control is None:
             return outcome, Outcome.no_loss(len(states.period), len(self.grid.buses)), np.zeros(0)
         generation = self.control.generation(states)
         return outcome, self.control.outcome(states.period, generation), generation
 
-    def score(self, states: States, weights: Floats | None = None) -> tuple[Harvest, Outcome]:
+    def score(
+        self, states: States, weights: Floats | None = None, *, spare: bool = True
+    ) -> tuple[Harvest, Outcome]:
         grid, size = self.grid, len(states.period)
-        outcome, plate, generation = self.outcomes(states)
+        outcome, plate, generation = self.outcomes(states, spare=spare)
         harvest, given = Harvest(size), np.zeros(0) if weights is None else weights
         losses = harvest.tallies["losses"] = Tally.empty(2 + 2 * len(grid.buses), size)
         rows = (
@@ -68,9 +70,9 @@ class Scorer:
                 hit, *(self._costs(one, hit) for one in (outcome, plate))
             )
         if grid.network.weather_years:
-            years = np.eye(grid.calendar.weather_years)[
-                grid.calendar.weather_year(states.period[hit])
-            ]
+            year, count = grid.calendar.weather_year(states.period), grid.calendar.weather_years
+            harvest.sums["weather"] = np.bincount(year, weights, count).astype(np.float64)
+            years = np.eye(count)[year[hit]]
             lns = (one.row_lns[one.row[hit]] for one in (outcome, plate))
             harvest.tallies["weather"] = tally(hit, *(by_weather(years, x > 0, x) for x in lns))
         if self._options.well_being:
@@ -88,7 +90,7 @@ class Scorer:
 
 def by_weather(years: Floats, lolp: Floats | Flags, elns: Floats) -> Floats:
     """Each sample's LOLP and eLNS in the columns of its weather year, which `years` marks."""
-    both = np.column_stack([lolp, elns]) * years.shape[1]
+    both: Floats = np.column_stack([lolp, elns])
     spread: Floats = (years[:, :, np.newaxis] * both[:, np.newaxis]).reshape(
         len(years), 2 * years.shape[1]
     )

@@ -120,10 +120,10 @@ def master_lp(
 def _locate(
     network: Network, outages: Iterable[str], flow: Flow | None, load_scale: float, hour: int | None
 ) -> tuple[Grid, States]:
-    if isinstance(network, Network):  # the forecast itself, and at the peak no shaping of it
-        unshaped = {"load_shaping": ()} if hour is None and network.load_shaping else {}
-        if unshaped or network.load_uncertainty:
-            network = network.replace(load_uncertainty=(), **unshaped)
+    if isinstance(network, Network) and network.load_uncertainty:
+        network = network.replace(
+            load_uncertainty=()
+        )  # a single state is under the forecast itself
     grid = Grid(network, flow, peak=hour is None, load_scale=load_scale)
     if hour is None:
         grid.periods = grid.periods.replace(output_shapes=np.ones_like(grid.periods.output_shapes))

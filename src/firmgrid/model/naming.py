@@ -2,7 +2,7 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from firmgrid.errors import InputError
@@ -19,6 +19,13 @@ def unknown(noun: str, name: str, known: Collection[str]) -> str:
     close = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.75)
     hint = f" (did you mean {by_lower[close[0]]!r}?)" if close else ""
     return f"unknown {noun} {name!r}{hint}"
+
+
+def listed(names: Iterable[str], shown: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    names = list(names)
+    more = len(names) - shown
+    return ", ".join(names[:shown]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def split_names(names: str) -> list[str]:

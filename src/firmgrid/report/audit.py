@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from firmgrid.model.naming import listed
 from firmgrid.report.blocks import (
     ROWS_SHOWN,
     Section,
@@ -137,9 +138,10 @@ def _savings(result: StudyResult, name: str, caption: str, *columns: str) -> Tab
 
 
 def _shortened(cut: Row) -> Row:
-    def few(text: str) -> str:
-        names = text.split(", ")
-        more = len(names) - _NAMES_SHOWN
-        return f"{', '.join(names[:_NAMES_SHOWN])} and {more:,} more" if more > 1 else text
-
-    return {**cut, **{column: few(cut[column]) for column in ("out", "at_limit", "buses")}}
+    return {
+        **cut,
+        **{
+            column: listed(cut[column].split(", "), _NAMES_SHOWN)
+            for column in ("out", "at_limit", "buses")
+        },
+    }

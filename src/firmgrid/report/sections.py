@@ -111,9 +111,7 @@ def of_assessment(result: StudyResult, standard: Standard) -> list[Section]:
 
 
 def _failures(result: StudyResult) -> Table | None:
-    """In a large system no failure is sampled twice, and a list of them says nothing."""
-    listed = result.breakdowns.get("failure_states", ())
-    rows = [row for row in listed if row["probability"].value > 1.2 * row["probability"].stderr]
+    rows = result.breakdowns.get("failure_states", ())
     return table(
         "The likeliest failures: what is out", tabulate(rows, most=ROWS_SHOWN), "failure_states"
     )
@@ -121,11 +119,12 @@ def _failures(result: StudyResult) -> Table | None:
 
 def _spread(result: StudyResult) -> Table | None:
     spread = {row["index"]: row for row in result.breakdowns.get("spread", ())}
-    if not spread or not spread["lole"]["worst"]:
+    if not spread:
         return None
     rows = [
         {"year": year, "time_lost": spread["lole"][name], "energy_lost": spread["eens"][name]}
         for name, year in _YEARS.items()
+        if name in spread["lole"]
     ]
     return table("Ordinary years and bad ones", tabulate(rows))
 

@@ -66,6 +66,7 @@ class Checkpoint:
 
     def save(self, chunks: int, harvest: Harvest) -> None:
         header = {"format": FORMAT, **self._run, "chunks": chunks, "samples": harvest.samples}
+        header["tallied"] = {name: tally.samples for name, tally in harvest.tallies.items()}
         arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
         arrays |= {f"plan.{name}": array for name, array in self.plan.items()}
         arrays |= {f"tally.{name}": tally.sums for name, tally in harvest.tallies.items()}
@@ -85,6 +86,7 @@ class Checkpoint:
             header = json.loads(arrays.pop("header").tobytes())
             cause = self._mismatch(header)
             self._chunks, samples = int(header["chunks"]), int(header["samples"])
+            tallied = {name: int(count) for name, count in dict(header["tallied"]).items()}
         except (
             OSError,
             ValueError,
@@ -102,7 +104,10 @@ class Checkpoint:
             return {name[len(prefix) :]: x for name, x in arrays.items() if name.startswith(prefix)}
 
         self.plan = section("plan.")
-        tallies = {name: Tally(samples, sums) for name, sums in section("tally.").items()}
+        tallies = {
+            name: Tally(tallied.get(name, samples), sums)
+            for name, sums in section("tally.").items()
+        }
         logs = {name: [rows] for name, rows in section("log.").items()}
         self._harvest = Harvest(samples, tallies, section("sum."), logs)
 

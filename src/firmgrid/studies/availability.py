@@ -1,6 +1,7 @@
 """The availability of a generating fleet, by discrete-event simulation."""
 
 import math
+from typing import SupportsFloat
 
 import numpy as np
 from scipy.special import stdtrit
@@ -52,8 +53,18 @@ def availability(
         order = [grid.generators.index(unit) for unit in network.generators]
         shares, exact = np.vstack(pieces)[:, order], _exact_shares(grid)[order]
         capacity = floats(unit.capacity_mw for unit in network.generators)
-        teac = _interval(shares @ capacity, float(exact @ capacity), "MW")
-        each = [_interval(own, true, "") for own, true in zip(shares.T, exact, strict=True)]
+        # A unit that can fail but never did is given the error of one outage.
+        outage = np.minimum(
+            floats((u.repair_hours for u in network.generators), 24) / network.hours, 1
+        )
+        unseen = outage * (np.ptp(shares, axis=0) == 0) * ~np.isclose(shares[0], exact) / years
+        teac = _interval(
+            shares @ capacity, float(exact @ capacity), "MW", np.linalg.norm(unseen * capacity)
+        )
+        each = [
+            _interval(own, true, "", more)
+            for own, true, more in zip(shares.T, exact, unseen, strict=True)
+        ]
         seconds = elapsed()
     names = [unit.name for unit in network.generators]
     replications = {
@@ -175,8 +186,8 @@ def _exact_shares(grid: Grid) -> Floats:
     return shares
 
 
-def _interval(values: Floats, exact: float, unit: str) -> Estimate:
-    mean, stderr = values.mean(), values.std(ddof=1) / math.sqrt(len(values))
+def _interval(values: Floats, exact: float, unit: str, unseen: SupportsFloat) -> Estimate:
+    mean, stderr = values.mean(), math.hypot(values.std(ddof=1) / math.sqrt(len(values)), unseen)
     half = stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * stderr
     true = None if math.isnan(exact) else exact
     return Estimate(

@@ -1,6 +1,6 @@
 """What a planner should know about a valid network before trusting its indices."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,12 +9,12 @@ import numpy as np
 from firmgrid.flow.evaluator import Evaluator
 from firmgrid.flow.grid import Flow, Grid, lacking_reactance
 from firmgrid.flow.kernels.states import States
+from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 
 if TYPE_CHECKING:
     import networkx as nx
 
-_NAMES_SHOWN = 8
 _PERIODS_PER_BATCH = 2048
 
 
@@ -35,19 +35,13 @@ def check(network: Network, *, flow: Flow | None = None) -> list[Finding]:
     [('radial_load', ('L9', '6'))]
     """
     grid, graph = Grid(network, flow), network.to_networkx()
-    return [*_islands(graph), *_radial_loads(graph), *_base_case(grid), *_data_gaps(network)]
-
-
-def _listed(names: Iterable[str]) -> str:
-    names = list(names)
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(names[:_NAMES_SHOWN]) + more
+    return [*_islands(graph), *_radial_loads(graph), *_base_case(grid), *_data_gaps(network, flow)]
 
 
 def _summary(graph: "nx.MultiGraph[str]", buses: list[str]) -> str:
     load, capacity = (sum(graph.nodes[b][key] for b in buses) for key in ("load_mw", "capacity_mw"))
     noun = "bus" if len(buses) == 1 else "buses"
-    return f"{noun} {_listed(buses)} ({load:g} MW of load, {capacity:g} MW of generation)"
+    return f"{noun} {listed(buses)} ({load:g} MW of load, {capacity:g} MW of generation)"
 
 
 def _islands(graph: "nx.MultiGraph[str]") -> Iterator[Finding]:
@@ -95,21 +89,25 @@ def _base_case(grid: Grid) -> Iterator[Finding]:
         buses = [grid.buses[bus].name for bus in np.argsort(-worst, kind="stable") if worst[bus]]
         message = (
             f"The base case sheds load: with nothing out, {grid.flow} flow leaves load unserved "
-            f"{100 * share:.3g} % of the time, up to {worst.sum():.6g} MW, at {_listed(buses)}."
+            f"{100 * share:.3g} % of the time, up to {worst.sum():.6g} MW, at {listed(buses)}."
         )
         yield Finding("base_case_sheds", message, tuple(buses))
 
 
-def _data_gaps(network: Network) -> Iterator[Finding]:
-    for noun, parts in (("generator", network.generators), ("branch", network.branches)):
+def _data_gaps(network: Network, flow: Flow | None) -> Iterator[Finding]:
+    modelled = network.generator_states or network.peaking_units
+    for noun, parts in (
+        ("generator", () if modelled else network.generators),
+        ("branch", network.branches),
+    ):
         if parts and not any(part.unavailability for part in parts):
-            yield Finding("no_outage_data", f"No {noun} has outage data, so none ever fails.")
+            yield Finding("no_outage_data", f"No {noun} has outage data of its own.")
     lacking = lacking_reactance(network)
-    if 0 < len(lacking) < len(network.branches):
-        message = f"Flow is transport, not dc, as reactance_pu is blank for {_listed(lacking)}."
+    if flow is None and 0 < len(lacking) < len(network.branches):
+        message = f"Flow is transport, not dc, as reactance_pu is blank for {listed(lacking)}."
         yield Finding("no_reactance", message, tuple(lacking))
     loaded = [bus for bus in network.buses if bus.load_mw]
     lacking = [bus.name for bus in loaded if bus.interruption_cost_per_kwh is None]
     if 0 < len(lacking) < len(loaded):
-        message = f"Buses with no interruption cost are shed before all others: {_listed(lacking)}."
+        message = f"Buses with no interruption cost are shed before all others: {listed(lacking)}."
         yield Finding("no_interruption_cost", message, tuple(lacking))

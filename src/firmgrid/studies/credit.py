@@ -1,35 +1,31 @@
 """Capacity credit: what resources are worth in load carried, or in firm capacity replaced."""
 
 import dataclasses
-import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from numbers import Real
 from typing import Any, Literal
 
-import numpy as np
-from scipy.optimize import brentq
-from scipy.special import stdtrit
-
 from firmgrid.errors import InputError
-from firmgrid.flow.grid import Flow
+from firmgrid.flow.grid import Flow, Grid
 from firmgrid.jit import stopwatch
 from firmgrid.methods.choice import choose_method
 from firmgrid.methods.options import Method, Options, Progress
 from firmgrid.methods.running import plan_execution
-from firmgrid.model.components import Bus, Generator
+from firmgrid.model.components import Branch, Bus, Generator
 from firmgrid.model.network import Network
 from firmgrid.results.estimate import Estimate
 from firmgrid.results.study_result import Row, StudyResult
-from firmgrid.results.tally import CONFIDENCE
+from firmgrid.studies.crossing import Crossings, Curve
 from firmgrid.studies.risk import Risk, RiskMeter
 
 Metric = Literal["lole", "eens"]
 _METRICS: dict[str, tuple[int, str]] = {"lole": (0, "h"), "eens": (1, "MWh")}
-_TYPICAL_MEASURES = 40
-
-Curve = Callable[[float], Risk]
-"""Risk as a function of stress in MW: more load, or less firm capacity."""
+_TYPICAL_MEASURES = 60
+_STEPS = (
+    "LOLE rises in coarse steps here, and no amount gives exactly the risk sought, so the figures "
+    "are interpolated between steps. EENS has no steps."
+)
 
 
 def credit(
@@ -62,13 +58,13 @@ def credit(
     >>> print(fg.credit(network, ["firm"], flow="copperplate").indices["elcc"])
     12.00000 MW
     """
-    names = [resources] if isinstance(resources, str) else list(map(str, resources))
+    names = [resources] if isinstance(resources, str) else list(dict.fromkeys(map(str, resources)))
     options = Options(method=method, seed=seed, plain=bool(plain), samples=samples, years=years)
     with stopwatch() as elapsed:
         method, grid = choose_method(network, options, flow, peak=peak, load_scale=load_scale)
-        _check_question(grid.network, names, target_lole, metric)
+        _check_question(grid, names, target_lole, metric)
         execution = plan_execution(network, {}, workers, scheduler, None, None)
-        meter = RiskMeter(method, grid.flow, options, execution, peak=peak)
+        meter = RiskMeter(method, grid, options, execution, peak=peak)
         search = _Search(meter, grid.network, progress or (lambda _: None))
         indices, rows = search.credits(names, metric) if names else ({}, [])
         if target_lole is not None:
@@ -94,7 +90,8 @@ def credit(
     )
 
 
-def _check_question(network: Network, names: Sequence[str], target: object, metric: str) -> None:
+def _check_question(grid: Grid, names: Sequence[str], target: object, metric: str) -> None:
+    network = grid.network
     if not names and target is None:
         raise InputError("name the resources to credit (--resource), or a target (--target-lole)")
     if metric not in _METRICS:
@@ -106,6 +103,8 @@ def _check_question(network: Network, names: Sequence[str], target: object, metr
     for name in names:
         if isinstance(network.find(name), Bus):
             raise InputError(f"{name!r} is a bus: name the resources at it")
+        if isinstance(network.find(name), Branch) and grid.flow == "copperplate":
+            raise InputError(f"the copper plate cannot model branch {name!r}: choose another flow")
 
 
 class _Search:
@@ -113,15 +112,10 @@ class _Search:
         sites = [dataclasses.replace(bus, site_capacity_mw=None) for bus in network.buses]
         self._meter, self._network, self._progress = meter, network.replace(buses=sites), progress
         self._measures, self._peak_mw = 0, network.peak_mw
-        exact = meter.method in ("convolution", "enumeration")
-        self._resolution_mw = self._peak_mw * (1e-11 if exact else 1e-5)
         self.notes: list[str] = []
 
     def credits(self, names: Sequence[str], metric: str) -> tuple[dict[str, Estimate], list[Row]]:
-        """Each credit is the distance between two curves at one risk.
-
-        LOLE rises in steps, so both ends are sought: the most stress with no more than that risk.
-        """
+        """Each credit is the distance between two curves at one risk."""
         full, column = self._network, _METRICS[metric][0]
         base, parts = full.remove(*names), [full.find(name) for name in names]
         sizes = [
@@ -141,30 +135,42 @@ class _Search:
                 "no load was lost without these resources, so there is no risk to compare: "
                 "raise the load, or draw more"
             )
-        indices, step = {}, size or self._peak_mw / 50
+        indices: dict[str, Estimate] = {}
+        missing = []
+        crossings = self._crossings(column, size or self._peak_mw / 50)
         for name, kept, other in (("elcc", without, with_them), ("efc", with_them, replaced)):
-            level = kept(0).mean[column]
-            here, there = (self._most_stress(one, column, level, step) for one in (kept, other))
-            if here is None or there is None:
-                self.notes.append(f"There is no {name.upper()}: no such amount gives equal risk.")
+            level, found = float(kept(0).mean[column]), None
+            here, there = (crossings.stress_at(curve, level) for curve in (kept, other))
+            if here is not None and there is not None:
+                value = there - here if name == "elcc" else here - there
+                found = crossings.estimate(value, other, level, there, kept(0))
+            if found is None:
+                missing.append(name.upper())
                 continue
-            value = there - here if name == "elcc" else here - there
-            indices[name] = self._estimate(value, other, there, column, kept(0))
-            if size:
-                indices[f"{name}_share"] = indices[name].scaled(1 / size, "")
+            indices |= {name: found} | (
+                {f"{name}_share": found.scaled(1 / size, "")} if size else {}
+            )
+        self._remark(crossings, missing)
         cases = (("without", without(0)), ("with", with_them(0)))
-        return indices, [{"case": case, **_estimates(risk)} for case, risk in cases]
+        return indices, [{"case": case, **_estimates(risk, without(0))} for case, risk in cases]
 
     def peak_load(self, target: float) -> dict[str, Estimate]:
+        """The highest load of the whole system, as forecast and before any shaping."""
+        forecast = self._network.replace(load_uncertainty=(), load_shaping=())
+        peak_mw = float(
+            Grid(forecast, "copperplate", peak=self._meter.peak).periods.total_load.max()
+        )
+
         @cache
         def scaled(more_mw: float) -> Risk:
-            return self._measure(self._network.scale_load(max(1 + more_mw / self._peak_mw, 0.0)))
+            return self._measure(self._network.scale_load(max(1 + more_mw / peak_mw, 0.0)))
 
-        more_mw = self._most_stress(scaled, 0, target, self._peak_mw / 20)
-        if more_mw is None or more_mw < 2 * self._resolution_mw - self._peak_mw + 1e-3:
-            self.notes.append(f"No peak load has a LOLE of {target:g} h.")
-            return {}
-        return {"peak_load": self._estimate(self._peak_mw + more_mw, scaled, more_mw, 0, None)}
+        crossings, found = self._crossings(0, peak_mw / 20), None
+        more_mw = crossings.stress_at(scaled, target) if peak_mw else None
+        if more_mw is not None and peak_mw + more_mw > 0:
+            found = crossings.estimate(peak_mw + more_mw, scaled, target, more_mw, None)
+        self._remark(crossings, [] if found else ["peak load"])
+        return {"peak_load": found} if found else {}
 
     def _measure(self, network: Network, added_load_mw: float = 0.0) -> Risk:
         self._measures += 1
@@ -187,46 +193,21 @@ class _Search:
 
         return curve
 
-    def _most_stress(self, curve: Curve, column: int, level: float, step: float) -> float | None:
-        """Where the risk first exceeds the level, looking up to four peak loads away."""
+    def _crossings(self, column: int, step_mw: float) -> Crossings:
+        exact = self._meter.method in ("convolution", "enumeration")
+        resolution = self._peak_mw * (1e-11 if exact else 1e-5)
+        return Crossings(column, step_mw, 4 * max(self._peak_mw, step_mw), resolution)
 
-        def excess(stress_mw: float) -> float:
-            risk, limit = max(curve(stress_mw).mean[column], 0.0), level * (1 + 1e-9) + 1e-300
-            return float((risk - limit) / (risk + limit))
-
-        within, near = excess(0) <= 0, 0.0
-        far = step if within else -step
-        if within and excess(self._resolution_mw) > 0:
-            return 0.0
-        while (excess(far) <= 0) == within:
-            near, far = far, 2 * far
-            if abs(near) > 4 * max(self._peak_mw, step):
-                return None
-        return float(brentq(excess, near, far, xtol=self._resolution_mw, maxiter=500))
-
-    def _estimate(
-        self, value: float, curve: Curve, at: float, column: int, paired: Risk | None
-    ) -> Estimate:
-        """The error in risk, of the paired difference if there is one, over the curve's slope."""
-        risk, width = curve(at), self._peak_mw / 200
-        gaps = risk.batches[:, column] - (paired.batches[:, column] if paired else 0.0)
-        error = float(risk.doubt[column] + (paired.doubt[column] if paired else 0.0))
-        if len(gaps) == 1 and not error:
-            return Estimate(round(value, 5), 0.0, "MW")
-        error += gaps.std(ddof=1) / math.sqrt(len(gaps)) if len(gaps) > 1 else 0.0
-        rise = 0.0
-        while rise <= 0 and width < 4 * self._peak_mw:
-            rise, width = (curve(at + width).mean - curve(at - width).mean)[column], 2 * width
-        stderr = math.hypot(error * width / rise if rise > 0 else width, self._resolution_mw)
-        if len(gaps) == 1:
-            return Estimate(value, stderr, "MW")
-        half = float(stdtrit(len(gaps) - 1, (1 + CONFIDENCE) / 2)) * stderr
-        return Estimate(
-            value, stderr, "MW", lower=value - half, upper=value + half, confidence=CONFIDENCE
-        )
+    def _remark(self, crossings: Crossings, missing: Iterable[str]) -> None:
+        why = "too little loss was seen, or " * bool(self._meter.samples)
+        self.notes += [f"There is no {name}: {why}no amount gives that risk." for name in missing]
+        if crossings.interpolated and _STEPS not in self.notes:
+            self.notes.append(_STEPS)
 
 
-def _estimates(risk: Risk) -> dict[str, Estimate]:
-    count = len(risk.batches)
-    errors = risk.batches.std(axis=0, ddof=1) / np.sqrt(count) if count > 1 else risk.doubt
-    return {name: Estimate(risk.mean[n], errors[n], unit) for name, (n, unit) in _METRICS.items()}
+def _estimates(risk: Risk, worse: Risk) -> dict[str, Estimate]:
+    """Where no loss was drawn, the error is that of the worse case."""
+    return {
+        name: Estimate(risk.mean[n], risk.error(n) or worse.error(n) * (not risk.mean[n]), unit)
+        for name, (n, unit) in _METRICS.items()
+    }

@@ -47,8 +47,6 @@ class Deck:
         family, reference = Family(grid), Family(self._reference)
         family.band, family.band_weight = reference.band, reference.band_weight
         adopted = family.adopt(self._mixture, self._reference)
-        if not grid.outages.sources:  # severities have a column even then
-            adopted = adopted._replace(tilts=np.zeros((len(adopted.shares), 1)))
         return MixtureSampler(family, adopted, self._seed).draw
 
     def strata(self, count: int) -> list[int]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmgrid.arrays import Floats
-from firmgrid.flow.grid import Flow, Grid
+from firmgrid.flow.grid import Grid
 from firmgrid.methods.convolution import convolve_grid
 from firmgrid.methods.copper_plate import CopperPlate
 from firmgrid.methods.enumeration import enumerate_states
@@ -14,6 +14,7 @@ from firmgrid.methods.kernels.drawing import BLOCK
 from firmgrid.methods.options import Method, Options
 from firmgrid.methods.running import Execution, Job, run
 from firmgrid.methods.sampling import Sampling
+from firmgrid.methods.sequential.history import settling_hours
 from firmgrid.methods.sequential.simulation import Simulation
 from firmgrid.model.network import Network
 from firmgrid.results.harvest import Harvest
@@ -36,6 +37,17 @@ class Risk:
     def mean(self) -> Floats:
         mean: Floats = self.batches.mean(axis=0)
         return mean
+
+    def error(self, column: int, paired: "Risk | None" = None) -> float:
+        """The standard error of the risk, or of its difference from one on the same draws."""
+        doubt = float(self.doubt[column] + (paired.doubt[column] if paired else 0.0))
+        if len(self.batches) == 1:
+            return doubt
+        own = self.batches[:, column]
+        gaps = own - (paired.batches[:, column] if paired else 0.0)
+        # As in a tally, one more event stands for those not seen; its size follows from the spread.
+        event = own.var(ddof=1) / len(own) / own.mean() if own.mean() > 0 else 0.0
+        return float(np.sqrt(gaps.var(ddof=1) / len(gaps) + event**2))
 
 
 class _Batches(Job):
@@ -60,9 +72,10 @@ class _Batches(Job):
 
 class RiskMeter:
     def __init__(
-        self, method: Method, flow: Flow, options: Options, execution: Execution, *, peak: bool
+        self, method: Method, grid: Grid, options: Options, execution: Execution, *, peak: bool
     ) -> None:
-        self.method, self.flow, self.peak = method, flow, peak
+        self.method, self.flow, self.peak = method, grid.flow, peak
+        self._settling_h = settling_hours(grid, duty=False)  # the same for all, or the draws differ
         self.samples = 0
         self._execution = execution
         self._options = Options(
@@ -83,7 +96,7 @@ class RiskMeter:
             found = indices["lole"], indices["eens"]
             return Risk(np.array([[x.value for x in found]]), np.array([x.stderr for x in found]))
         if hourly:
-            job = _Batches(Simulation(grid, options))
+            job = _Batches(Simulation(grid, options, self._settling_h))
         else:
             job = _Batches(Sampling(grid, options, None if options.plain else CopperPlate(grid)))
         harvest, interrupted = run(job, self._execution)

@@ -16,7 +16,8 @@ from firmgrid.jit import inline
 COPPERPLATE, TRANSPORT, DC = 0, 1, 2
 BY_RULE, TOTAL_ONLY, UNLIMITED = 0, 1, 2
 """What is asked: shedding by bus, the load served, or what unlimited demand could draw."""
-_MOST_LIMITS = 600
+_MOST_LIMITS, _MOST_ENTRIES = 600, 2_500_000
+"""Beyond these a dense tableau is slower than HiGHS."""
 
 
 class Islands(Bundle):
@@ -56,7 +57,7 @@ def new_dispatcher(
     model: int, lines: Lines, *, store_bus: Ints, cost: Floats, sink_weight: Floats, scale_mw: float
 ) -> Dispatcher:
     buses, links = len(cost), lines.links
-    limits = min(_MOST_LIMITS, 16 + 4 * buses + len(lines.from_bus))
+    limits = min(_MOST_LIMITS, _MOST_ENTRIES // buses + 1, 16 + 4 * buses + len(lines.from_bus))
     into = np.append(lines.to_bus[links], np.repeat(store_bus, 2))
     out_of = np.append(lines.from_bus[links], np.full(2 * len(store_bus), -1))
     wiring, meshed = (

@@ -44,20 +44,31 @@ def sequential_control(grid: Grid, options: Options) -> CopperPlate | None:
 
 
 class Simulation(Job):
-    def __init__(self, grid: Grid, options: Options) -> None:
+    def __init__(self, grid: Grid, options: Options, least_settling_h: float = 0.0) -> None:
+        self._least_settling_h = least_settling_h
         self.grid, self.options, self.control = grid, options, sequential_control(grid, options)
         self.tolerance = None if options.years else options.tolerance or DEFAULT_TOLERANCE
         self.most = options.years or options.max_years or DEFAULT_MAX_YEARS
         self.batch = years_per_chunk(grid)
         self.chunks = -(-self.most // self.batch)
-        self.reader = Reader(grid, self.control, min(_UNSEEN_HOURS / grid.network.hours, 1.0))
+        by_chance = (
+            timed_sources(grid) or grid.outages.sources or len(grid.ceiling) > grid.network.hours
+        )
+        if not by_chance and not options.years:  # every year is the same
+            self.most = self.chunks = 1
+        self.reader = Reader(
+            grid, self.control, min(_UNSEEN_HOURS / grid.network.hours, 1.0) * bool(by_chance)
+        )
         self.reader.known_pairs, self.reader.exact_pairs = (
             quality_controls(grid, self.control),
             False,
         )
 
     def new_worker(self) -> Callable[[int], Harvest]:
-        simulator, batch = Simulator(self.grid, self.options, self.control), self.batch
+        simulator, batch = (
+            Simulator(self.grid, self.options, self.control, self._least_settling_h),
+            self.batch,
+        )
         return lambda chunk: simulator.harvest(chunk * batch, min(batch, self.most - chunk * batch))
 
     def share_done(self, total: Harvest) -> float:

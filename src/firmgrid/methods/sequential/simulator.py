@@ -163,6 +163,7 @@ class Simulator:
             which = np.eye(grid.calendar.weather_years)[
                 grid.calendar.weather_year(history.first_period[own])
             ]
+            harvest.sums["weather"] = which.sum(axis=0)
             tally(
                 "weather", *(by_weather(which, one[:, 0], one[:, 1]) for one in (losses, control))
             )

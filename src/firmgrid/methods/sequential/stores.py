@@ -35,7 +35,7 @@ class Operator:
 
     def operate(self, history: History, slices: Slices) -> Operation:
         grid, evaluator, count = self._grid, self._evaluator, len(self._grid.stores)
-        losing = np.flatnonzero((slices.outcome.lns > 0) & (slices.stop > 0))
+        losing = np.flatnonzero(slices.outcome.lns)
         first, last = np.searchsorted(
             history.segments.year, [slices.years.start, slices.years.stop]
         )

@@ -1,6 +1,7 @@
 """What only a simulation in time can tell: how often, how long, when, and how years differ."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,14 +9,15 @@ import numpy as np
 from firmgrid.arrays import Floats
 from firmgrid.flow.grid import Grid
 from firmgrid.methods.findings import KW_PER_MW, Findings
-from firmgrid.methods.production import production_notes, production_rows
+from firmgrid.methods.production import energy_costs, production_notes, production_rows
 from firmgrid.methods.reading import Reader, loss_ceilings, ratio_stderr
 from firmgrid.methods.sequential.ledger import Damage
 from firmgrid.methods.sequential.stores import ACCOUNTS
+from firmgrid.model.resources import Storage
 from firmgrid.results.estimate import Estimate
 from firmgrid.results.harvest import Harvest
 from firmgrid.results.study_result import Row
-from firmgrid.results.tally import Tally
+from firmgrid.results.tally import SUM, Tally
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 MOST_EVENTS = 100_000
 _PERCENTILES = (50, 90, 95, 99)
 _TAIL = 0.05
+_LEAST_BEYOND = 5
+"""Years that must lie beyond a percentile for it to be given."""
 _MONTHS = [
     "January",
     "February",
@@ -51,28 +55,13 @@ def summarise(findings: Findings, harvest: Harvest, reader: Reader) -> None:
     _add_ratios(findings, harvest, reader)
     lossy = Tally.of(np.sign(years[:, 2:3]), len(years)).estimate(0, 0.0, 1.0, "")
     findings.indices["loss_free_years"] = Estimate(1 - lossy.value, lossy.stderr, "")
-    findings.breakdowns["spread"] = [_spread(name, *found) for name, found in yearly.items()]
+    if lossy.value and len(years) * _TAIL >= _LEAST_BEYOND:
+        findings.breakdowns["spread"] = [_spread(name, *found) for name, found in yearly.items()]
     _add_calendar(findings, harvest, reader)
     if "production" in tallies:
-        found = [_mean(tallies["production"], row) for row in range(4 * len(grid.units) + 1)]
-        units = {"energy": "MWh", "starts": "starts", "stops": "stops", "cost": "$"}
-        columns = {
-            name: [x.scaled(1, units[name]) for x in found[n:-1:4]] for n, name in enumerate(units)
-        }
-        findings.breakdowns["production"] = production_rows(grid, dict(columns))
-        findings.indices["operating_cost"] = found[-1].scaled(1, "$")
-        findings.notes += production_notes(grid)
+        _add_production(findings, tallies["production"], grid)
     if "stores" in tallies:
-        means = iter(
-            [
-                _mean(tallies["stores"], row).scaled(1, "MWh")
-                for row in range(len(tallies["stores"].sums))
-            ]
-        )
-        findings.breakdowns["stores"] = [
-            {"name": store.name, **{name: next(means) for name in ACCOUNTS}}
-            for store in grid.stores
-        ]
+        _add_stores(findings, tallies["stores"], grid)
     findings.details["years"] = _years_table(grid, years, yearly)
     findings.details["convergence"] = _convergence(years[:, 4:] * hours, reader.known[:2] * hours)
     events = np.vstack(harvest.logs["events"])
@@ -81,8 +70,49 @@ def summarise(findings: Findings, harvest: Harvest, reader: Reader) -> None:
         findings.notes.append(f"The list of events holds only the first {MOST_EVENTS:,}.")
 
 
-def _mean(tally: Tally, row: int) -> Estimate:
-    return tally.estimate(row, 0.0, 0.0, "")
+def _mean(tally: Tally, row: int, unit: str, event: float) -> Estimate:
+    """`event` is about what one event that was not seen would add to a year."""
+    found = tally.estimate(row, 0.0, max(event, tally.sums[row, SUM] / tally.samples), unit)
+    return Estimate(found.value, found.stderr, unit)
+
+
+def _add_production(findings: Findings, tally: Tally, grid: Grid) -> None:
+    a_day = 24 * grid.fleet.unit_mw
+    once = np.ones(len(a_day))
+    kinds = {
+        "energy": ("MWh", a_day),
+        "starts": ("starts", once),
+        "stops": ("stops", once),
+        "cost": ("$", a_day * energy_costs(grid)),
+    }
+    columns: dict[str, Sequence[Estimate]] = {
+        name: [_mean(tally, 4 * unit + n, label, event) for unit, event in enumerate(events)]
+        for n, (name, (label, events)) in enumerate(kinds.items())
+    }
+    findings.breakdowns["production"] = production_rows(grid, columns)
+    findings.indices["operating_cost"] = _mean(tally, 4 * len(a_day), "$", 0.0)
+    findings.notes += production_notes(grid)
+
+
+def _add_stores(findings: Findings, tally: Tally, grid: Grid) -> None:
+    rows: list[Row] = []
+    for number, store in enumerate(grid.stores):
+        unused: tuple[str, ...] = ("unpaid",) if isinstance(store, Storage) else ()
+        unused += ("inflow", "spilled") * (not getattr(store, "inflow_mw", 0))
+        unused += ("leaked",) * (not getattr(store, "loss_per_h", 0))
+        means = {
+            name: _mean(
+                tally, len(ACCOUNTS) * number + n, "MWh", store.energy_mwh * (name not in unused)
+            )
+            for n, name in enumerate(ACCOUNTS)
+        }
+        rows.append({"name": store.name, **means})
+    findings.breakdowns["stores"] = rows
+    if unpaid := sum(row["unpaid"].value for row in rows):
+        findings.notes.append(
+            f"EENS includes {unpaid:.4g} MWh that demand response put off and did not pay back. "
+            "Under congestion that can be more than the shedding that it avoided."
+        )
 
 
 def _add_ratios(findings: Findings, harvest: Harvest, reader: Reader) -> None:
@@ -138,13 +168,20 @@ def _spread(name: str, values: Floats, unit: str) -> Row:
         return float(ordered[min(max(math.ceil(share * count) - 1, 0), count - 1)])
 
     row: dict[str, object] = {"index": name}
-    for percent in _PERCENTILES:
+    for percent in (p for p in _PERCENTILES if count * (100 - p) >= 100 * _LEAST_BEYOND):
         share = percent / 100
         width = 2 * math.sqrt(share * (1 - share) / count)
-        stderr = (quantile(share + width) - quantile(share - width)) / 4
+        stderr = max(
+            (quantile(share + width) - quantile(share - width)) / 4, ordered[-1] / count**1.5
+        )
         row[f"p{percent}"] = Estimate(quantile(share), stderr, unit)
     threshold = quantile(1 - _TAIL)
-    beyond = _mean(Tally.of(np.maximum(ordered - threshold, 0)[:, np.newaxis] / _TAIL, count), 0)
+    beyond = _mean(
+        Tally.of(np.maximum(ordered - threshold, 0)[:, np.newaxis] / _TAIL, count),
+        0,
+        unit,
+        ordered[-1],
+    )
     return row | {
         "cvar95": Estimate(threshold + beyond.value, beyond.stderr, unit),
         "worst": float(ordered[-1]),

@@ -9,6 +9,7 @@ from typing import Any
 from firmgrid.errors import InputError, Problem
 from firmgrid.flow.grid import FLOWS, Flow, lacking_reactance
 from firmgrid.model.columns import Column, text
+from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 from firmgrid.studies.planning.alternative import (
     LIFE,
@@ -161,7 +162,7 @@ def _price_faults(network: Network) -> Iterator[str]:
         if bus.load_mw and bus.interruption_cost_per_kwh is None and not priced & {None, bus.name}
     ]
     if unpriced:
-        shown = ", ".join(unpriced[:5]) + (" and more" if unpriced[5:] else "")
+        shown = listed(unpriced)
         yield f"interruption_cost_per_kwh: is needed, since the network has none for bus {shown}"
 
 

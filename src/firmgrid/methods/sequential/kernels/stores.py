@@ -93,17 +93,17 @@ def run_stores(
             for store in range(len(run.level)):
                 run.level[store] = run.accounts[year, store, FINAL] = stores.initial[store]
                 run.deadline[store] = math.inf
-            run.time[0] = time = 0.0
+            run.time[0] = time = -1.0
         upcoming = risk < len(risks.segment) and risks.segment[risk] == segment
-        if time < stop and _all_resting(stores, run):
+        if time < stop and (time < 0.0 or _all_resting(stores, run)):
             time = max(time, risks.start[risk]) if upcoming else stop
         if time >= stop:
             cursor[SEGMENT], run.time[0] = segment + 1, stop
             continue
         if cursor[SPELLS] == len(run.spells) or cursor[DEBTS] + len(run.level) > len(run.debts):
             return NO_ROOM
-        hour, short = int(time), upcoming and risks.start[risk] <= time
-        period, stop = first_period[year] + hour, min(stop, hour + 1.0)
+        hour, short = math.floor(time) % hours, upcoming and risks.start[risk] <= time
+        period, stop = first_period[year] + hour, min(stop, math.floor(time) + 1.0)
         fill_parts(segments.states, segment, fleet, scratch.unit_share, scratch.in_service)
         for farm in range(farms):
             share = wind_share(weather, farm, year, hour, segments.down[segment, farm])
@@ -121,7 +121,9 @@ def run_stores(
         )
         if status != DONE:
             return status
-        until = _advance(dispatcher, stores, run, hourly, year, time, stop, spread > 0.0)
+        until = stop  # the slice before a year only shows whether a loss is under way
+        if time >= 0.0:
+            until = _advance(dispatcher, stores, run, hourly, year, time, stop, spread > 0.0)
         lns = 0.0
         for bus in range(buses if short else 0):
             run.spells[cursor[SPELLS], 3 + bus] = run.shed[bus]
@@ -131,6 +133,7 @@ def run_stores(
             spell[0], spell[1], spell[2] = risk, time, until
             cursor[SPELLS] += 1
         run.time[0], cursor[ANSWERED] = until, 0
+        cursor[SEGMENT] += time < 0.0
         cursor[SPLITS] = 0 if until >= stop else cursor[SPLITS] + 1
         cursor[RISK] += short and until >= stop
     return DONE
