@@ -101,7 +101,7 @@ def test_no_credit_is_given_from_too_little_loss(rbts):
     )
     result = fg.credit(network, ["firm"], flow="copperplate", years=64)
     assert "efc" not in result.indices
-    assert "There is no EFC: too little loss was seen" in result.notes[-1]
+    assert "There is no EFC: too little loss was seen" in result.notes[0]
     assert result.breakdowns["cases"][1]["lole"].stderr > 0
 
 
