@@ -91,6 +91,13 @@ class Grid:
         return ceiling
 
     @cached_property
+    def lost_mw(self) -> Floats:
+        """The capacity that each outage takes away; none for a branch's."""
+        sizes = np.append(self.fleet.unit_mw, np.zeros(len(self.branches)))
+        lost: Floats = sizes[self.fleet.outage_part] * (1 - self.fleet.outage_leaves)
+        return lost
+
+    @cached_property
     def mean_load(self) -> float:
         return float((self.periods.weight * self.periods.total_load).sum())
 

@@ -9,8 +9,8 @@ from firmgrid.flow.grid import Flow, Grid
 from firmgrid.jit import stopwatch
 from firmgrid.methods.choice import choose_method
 from firmgrid.methods.convolution import convolve_grid
-from firmgrid.methods.critical import MOST_OUTAGES_LISTED
 from firmgrid.methods.enumeration import enumerate_states
+from firmgrid.methods.failure_states import MOST_OUTAGES_LISTED
 from firmgrid.methods.findings import Findings
 from firmgrid.methods.options import Method, Options, Progress
 from firmgrid.methods.running import Execution, plan_execution

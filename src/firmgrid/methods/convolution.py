@@ -11,7 +11,8 @@ from firmgrid.flow.kernels import LOSS_MW
 from firmgrid.flow.outages import Source
 from firmgrid.methods import frequency
 from firmgrid.methods.copper_plate import DOWN, UP, CopperPlate
-from firmgrid.methods.critical import component_rows, likeliest_failures
+from firmgrid.methods.critical import component_rows
+from firmgrid.methods.failure_states import likeliest_failures
 from firmgrid.methods.findings import Findings, add_fixed_costs, name_estimates, weather_rows
 from firmgrid.methods.options import Options
 from firmgrid.methods.outage_table import Tail, mean_above, own_chances
@@ -171,7 +172,7 @@ def _add_critical(findings: Findings, measure: _Measurer) -> None:
                 _less(base, without) * (1 - source.probability), "", "MW"
             )
         excess += known[twins]
-    findings.breakdowns["components"] = component_rows(grid, excess, findings.indices)
+    findings.breakdowns["components"] = component_rows(grid, excess, findings.indices["eens"].value)
     findings.breakdowns["failure_states"], note = likeliest_failures(grid)
     findings.notes += [note] if note else []
 

@@ -12,7 +12,7 @@ from firmgrid.flow.numbering import ints
 from firmgrid.flow.quality import PAIRS
 from firmgrid.methods.combinations import count_combinations, most_probable, state_batches
 from firmgrid.methods.copper_plate import CopperPlate
-from firmgrid.methods.critical import Blame, keep_likeliest
+from firmgrid.methods.critical import Blame, trim_patterns
 from firmgrid.methods.findings import Findings, add_fixed_costs, name_estimates, weather_rows
 from firmgrid.methods.kernels.tallying import LNS
 from firmgrid.methods.options import Options
@@ -61,8 +61,7 @@ def enumerate_states(grid: Grid, options: Options, execution: Execution) -> Find
     for states, probability, weights in state_batches(grid, found, scorer.evaluator.batch):
         scored, outcome = scorer.score(states, weights)
         harvest += scored
-        if options.critical:
-            harvest.logs["patterns"] = keep_likeliest(harvest.logs["patterns"])
+        trim_patterns(harvest)
         tables.add(states, probability, weights, outcome)
         execution.progress(harvest.samples / total)
 
@@ -116,9 +115,7 @@ def _findings(
         unhealthy, margin = plainly("health", [""], [1.0])
         findings.indices |= health_indices(unhealthy, margin, grid.network.hours)
     if "blame" in harvest.sums:
-        blame = Blame(grid)
-        findings.breakdowns["components"] = blame.components(harvest, findings.indices, exact=True)
-        findings.breakdowns["failure_states"] = blame.failure_states(harvest, exact=True)
+        Blame(grid).report(findings, harvest, exact=True)
     return findings
 
 

@@ -20,9 +20,9 @@ from firmgrid.methods.contingencies import (
     members,
     with_outages,
 )
-from firmgrid.methods.critical import outage_sources, severities
 from firmgrid.methods.kernels.streams import fill_uniforms
 from firmgrid.methods.sampler import Sampler, stream_key
+from firmgrid.methods.severity import Severities
 
 PLAIN_SHARE = 0.1
 _BAND_EDGES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8)
@@ -47,11 +47,13 @@ class Family:
     """The distributions that tilting can make of one grid."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.table = grid, outage_sources(grid)
+        self.grid, self.severities = grid, Severities(grid)
         sources = grid.outages.sources
         self.source = ints(n for n, source in enumerate(sources) for _ in source.modes)
         self.chance = floats(mode.probability for source in sources for mode in source.modes)
-        self.severity = self.table[1][[m.outages[0] for source in sources for m in source.modes]]
+        self.severity = self.severities.of_outage[
+            [m.outages[0] for source in sources for m in source.modes]
+        ]
         self.sound = floats(1 - source.probability for source in sources)
         weight, margin = grid.periods.weight, grid.ceiling - grid.periods.total_load
         levels, level = np.unique(margin, return_inverse=True)
@@ -116,9 +118,6 @@ class Family:
         ratio: Floats = holds.sum(axis=1) * (mixture.forced_bands / self.band_weight)[band]
         return ratio
 
-    def severities(self, states: States) -> sparse.csr_array:
-        return severities(self.grid, states, self.table)
-
     def sampler(self, seed: str, tilt: Floats, bands: Floats) -> Sampler:
         periods = self.grid.periods.weight * (bands / self.band_weight)[self.band]
         return Sampler(self.grid, seed, self.modes(tilt)[0], periods)
@@ -155,7 +154,7 @@ class MixtureSampler:
         states = States(first, np.concatenate([part.outages for part in parts]), period)
         shares = mixture.forced_shares * (sizes[-1] / count / (forcing or 1))
         drawn = mixture._replace(shares=sizes[:-1] / count, forced_shares=shares)
-        seen = family.severities(states), family.band[period]
+        seen = family.severities.of(states), family.band[period]
         with np.errstate(over="ignore", divide="ignore"):
             tilted = np.exp(family.log_ratios(drawn, *seen)).sum(axis=1)
         return states, 1 / (tilted + family.forced_ratio(drawn, *seen))

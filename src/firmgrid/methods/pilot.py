@@ -49,7 +49,7 @@ def run_pilot(family: Family, seed: int, size: int, harm: Callable[[States], Flo
         mean = weighted.sum() / size
         spreads = [(weighted * by).sum() / size - mean**2 for by in (amounts[hit], weighted)]
         gain = float(spreads[0] / max(spreads[1], 1e-300))
-        seen = family.severities(states)[hit], family.band[states.period[hit]]
+        seen = family.severities.of(states)[hit], family.band[states.period[hit]]
         # Only what the forced outages do not already draw is left to be fitted.
         left = weighted * np.maximum(1 - weights[hit] * family.forced_ratio(mixture, *seen), 1e-9)
         explained = 1 - left.sum() / weighted.sum()

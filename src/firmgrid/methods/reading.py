@@ -80,11 +80,7 @@ class Reader:
             )
             findings.indices |= health_indices(unhealthy, margin, grid.network.hours)
         if "blame" in harvest.sums:
-            blame = Blame(grid)
-            findings.breakdowns["components"] = blame.components(
-                harvest, findings.indices, exact=False
-            )
-            findings.breakdowns["failure_states"] = blame.failure_states(harvest, exact=False)
+            Blame(grid).report(findings, harvest, exact=False)
         return findings
 
     def remark(

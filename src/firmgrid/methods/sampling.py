@@ -13,7 +13,7 @@ from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels import LOSS_MW
 from firmgrid.flow.kernels.states import States
 from firmgrid.methods.copper_plate import CopperPlate
-from firmgrid.methods.critical import keep_likeliest
+from firmgrid.methods.critical import trim_patterns
 from firmgrid.methods.findings import Findings
 from firmgrid.methods.importance import PLAIN_SHARE, Family, Mixture, MixtureSampler
 from firmgrid.methods.kernels.tallying import LNS, LOLP
@@ -90,8 +90,7 @@ class Sampling(Job):
         return min(self.reader.share_done(total, self.tolerance), enough)
 
     def tidy(self, total: Harvest) -> None:
-        if "patterns" in total.logs:
-            total.logs["patterns"] = keep_likeliest(total.logs["patterns"])
+        trim_patterns(total)
         trail = total.logs.setdefault("convergence", [])
         if not trail or total.samples >= 1.1 * trail[-1][-1, 0]:
             trail.append(_progress_row(self.reader, total))

@@ -8,7 +8,8 @@ from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels.states import States
 from firmgrid.flow.quality import PAIRS, pair_totals
 from firmgrid.methods.copper_plate import CopperPlate
-from firmgrid.methods.critical import Blame, state_losses
+from firmgrid.methods.critical import Blame
+from firmgrid.methods.failure_states import state_losses
 from firmgrid.methods.findings import has_fixed_costs
 from firmgrid.methods.kernels.tallying import tally_losses, tally_quality
 from firmgrid.methods.options import Options

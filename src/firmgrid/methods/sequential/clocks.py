@@ -59,9 +59,7 @@ def build_clocks(grid: Grid, sources: list[Source], seed: int) -> Clocks:
     laws = np.array([_law(source, mode) for source in sources for mode in source.modes]).reshape(
         -1, 3
     )
-    fleet = grid.fleet
-    lost = np.append(fleet.unit_mw, np.zeros(len(grid.branches)))[fleet.outage_part]
-    lost = np.append(lost * (1 - fleet.outage_leaves), np.zeros(len(grid.farms) + len(grid.stores)))
+    lost = np.append(grid.lost_mw, np.zeros(len(grid.farms) + len(grid.stores)))
     return Clocks(
         keys=np.array([stream_key(seed, source.key) for source in sources], np.uint64),
         on_call=np.array([s.key in on_call and s.probability < 1 for s in sources], np.bool_),
@@ -78,7 +76,7 @@ def build_clocks(grid: Grid, sources: list[Source], seed: int) -> Clocks:
         lost_mw=floats(lost[list(mode.outages)].sum() for mode in modes),
         first_effect=np.cumsum([0, *(len(mode.outages) for mode in modes)]),
         effects=ints(outage for mode in modes for outage in mode.outages),
-        outages=len(fleet.outage_part),
+        outages=len(grid.lost_mw),
     )
 
 

@@ -6,14 +6,16 @@ import numpy as np
 
 from firmgrid.flow.grid import Grid
 from firmgrid.methods.copper_plate import CopperPlate
-from firmgrid.methods.critical import keep_likeliest
+from firmgrid.methods.critical import trim_patterns
 from firmgrid.methods.findings import Findings
 from firmgrid.methods.options import Options
 from firmgrid.methods.reading import Reader
 from firmgrid.methods.running import Execution, Job, run
 from firmgrid.methods.sampling import DEFAULT_TOLERANCE
 from firmgrid.methods.sequential.clocks import events_per_hour, timed_sources
-from firmgrid.methods.sequential.simulator import Simulator, quality_controls
+from firmgrid.methods.sequential.quality import quality_controls
+from firmgrid.methods.sequential.scoring import YearScorer
+from firmgrid.methods.sequential.simulator import Simulator
 from firmgrid.methods.sequential.summary import MOST_EVENTS, summarise
 from firmgrid.methods.sequential.weather import is_correlated
 from firmgrid.results.harvest import Harvest
@@ -65,18 +67,15 @@ class Simulation(Job):
         )
 
     def new_worker(self) -> Callable[[int], Harvest]:
-        simulator, batch = (
-            Simulator(self.grid, self.options, self.control, self._least_settling_h),
-            self.batch,
-        )
-        return lambda chunk: simulator.harvest(chunk * batch, min(batch, self.most - chunk * batch))
+        simulator = Simulator(self.grid, self.options, self.control, self._least_settling_h)
+        scorer, batch = YearScorer(simulator, self.options), self.batch
+        return lambda chunk: scorer.harvest(chunk * batch, min(batch, self.most - chunk * batch))
 
     def share_done(self, total: Harvest) -> float:
         return 0.0 if self.tolerance is None else self.reader.share_done(total, self.tolerance)
 
     def tidy(self, total: Harvest) -> None:
-        if "patterns" in total.logs:
-            total.logs["patterns"] = keep_likeliest(total.logs["patterns"])
+        trim_patterns(total)
         events = total.logs["events"]
         while sum(map(len, events[:-1])) > MOST_EVENTS:
             events.pop()

@@ -49,6 +49,11 @@ class Spells:
         return cls(losing, slices.start[losing], slices.stop[losing], shed)
 
     @property
+    def energy(self) -> Floats:
+        energy: Floats = self.hours * self.shed.sum(axis=1)
+        return energy
+
+    @property
     def hours(self) -> Floats:
         return np.where(self.stop > 0, self.stop - self.start, 0.0)
 

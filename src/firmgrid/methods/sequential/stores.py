@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.arrays import Floats
+from firmgrid.arrays import Floats, Ints
 from firmgrid.flow.evaluator import Evaluator
 from firmgrid.flow.grid import Grid
 from firmgrid.flow.kernels.dispatcher import BY_RULE, TOTAL_ONLY
@@ -20,10 +20,23 @@ from firmgrid.model.resources import DemandResponse, Storage
 ACCOUNTS = ("discharged", "charged", "inflow", "spilled", "leaked", "unpaid", "final_charge")
 
 
+class Debts(NamedTuple):
+    """What demand responses did not pay back, and when it fell due."""
+
+    year: Ints
+    time: Floats
+    bus: Ints
+    energy: Floats
+
+    @classmethod
+    def of(cls, rows: Floats) -> "Debts":
+        year, time, bus, energy = rows.T
+        return cls(year.astype(np.int64), time, bus.astype(np.int64), energy)
+
+
 class Operation(NamedTuple):
     spells: Spells
-    debts: Floats
-    """Rows of the year, time, bus and MWh that a demand response did not pay back."""
+    debts: Debts
     accounts: Floats
     """By year and store, the MWh of each of `ACCOUNTS`."""
 
@@ -70,7 +83,9 @@ class Operator:
         spells = Spells(
             losing[found[:, 0].astype(np.int64)], found[:, 1], found[:, 2], found[:, 3:]
         )
-        return Operation(spells, debts, run.accounts[slices.years.start : slices.years.stop])
+        return Operation(
+            spells, Debts.of(debts), run.accounts[slices.years.start : slices.years.stop]
+        )
 
     def _ask_highs(self, run: Run, status: int) -> None:
         """Answer the question that stands in the dispatcher."""

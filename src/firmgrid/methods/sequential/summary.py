@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,15 +11,13 @@ from firmgrid.methods.findings import KW_PER_MW, Findings
 from firmgrid.methods.production import energy_costs, production_notes, production_rows
 from firmgrid.methods.reading import Reader, loss_ceilings, ratio_stderr
 from firmgrid.methods.sequential.ledger import Damage
+from firmgrid.methods.sequential.logs import convergence_table, events_table, years_table
 from firmgrid.methods.sequential.stores import ACCOUNTS
 from firmgrid.model.resources import Storage
 from firmgrid.results.estimate import Estimate
 from firmgrid.results.harvest import Harvest
 from firmgrid.results.study_result import Row
 from firmgrid.results.tally import SUM, Tally
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_EVENTS = 100_000
 _PERCENTILES = (50, 90, 95, 99)
@@ -52,7 +49,9 @@ def summarise(findings: Findings, harvest: Harvest, reader: Reader) -> None:
         "lolf": (years[:, 3], "events"),
     }
     findings.indices["lole_days"] = tallies["days"].estimate(0, 0.0, hours / 24, "d", reader.reach)
-    _add_ratios(findings, harvest, reader)
+    _add_frequencies(findings, harvest, grid)
+    if grid.network.damage_functions:
+        _add_damage(findings, harvest, reader)
     lossy = Tally.of(np.sign(years[:, 2:3]), len(years)).estimate(0, 0.0, 1.0, "")
     findings.indices["loss_free_years"] = Estimate(1 - lossy.value, lossy.stderr, "")
     if lossy.value and len(years) * _TAIL >= _LEAST_BEYOND:
@@ -62,10 +61,12 @@ def summarise(findings: Findings, harvest: Harvest, reader: Reader) -> None:
         _add_production(findings, tallies["production"], grid)
     if "stores" in tallies:
         _add_stores(findings, tallies["stores"], grid)
-    findings.details["years"] = _years_table(grid, years, yearly)
-    findings.details["convergence"] = _convergence(years[:, 4:] * hours, reader.known[:2] * hours)
+    findings.details["years"] = years_table(grid, years, yearly)
+    findings.details["convergence"] = convergence_table(
+        years[:, 4:] * hours, reader.known[:2] * hours
+    )
     events = np.vstack(harvest.logs["events"])
-    findings.details["events"] = _events_table(grid, events[:MOST_EVENTS])
+    findings.details["events"] = events_table(grid, events[:MOST_EVENTS])
     if len(events) > MOST_EVENTS:
         findings.notes.append(f"The list of events holds only the first {MOST_EVENTS:,}.")
 
@@ -115,49 +116,45 @@ def _add_stores(findings: Findings, tally: Tally, grid: Grid) -> None:
         )
 
 
-def _add_ratios(findings: Findings, harvest: Harvest, reader: Reader) -> None:
-    """LOLF and LOLD, and EIC and IEAR by damage functions, of the system and of each bus."""
-    grid, tallies, hours = reader.grid, harvest.tallies, reader.grid.network.hours
-    losses, ceilings = tallies["losses"], loss_ceilings(grid)
-    damage = Damage(grid) if grid.network.damage_functions else None
-    if damage and damage.unpriced:
-        findings.notes.append(
-            f"There is no EIC, as bus {damage.unpriced[0]} has no cost of interruption."
-        )
-    elif damage:
-        length = np.full(len(grid.buses), reader.reach * hours)
-        worst = damage.cost(np.arange(len(length)), length, length * ceilings[3::2]) / (
-            length * KW_PER_MW
-        )
-        worst = np.append(worst.sum(), worst)
-    for column, found in enumerate(
-        [findings.indices, *(findings.bus_indices[b.name] for b in grid.buses)]
-    ):
-        lolf = tallies["counts"].estimate(
-            column, 0.0, hours * ceilings[2 * column], "events", 1 / hours
-        )
+def _system_and_buses(findings: Findings, grid: Grid) -> list[dict[str, Estimate]]:
+    return [findings.indices, *(findings.bus_indices[bus.name] for bus in grid.buses)]
+
+
+def _add_frequencies(findings: Findings, harvest: Harvest, grid: Grid) -> None:
+    """LOLF and LOLD."""
+    losses, counts, both = (harvest.tallies[x] for x in ("losses", "counts", "counts_and_lolp"))
+    hours, can_lose = grid.network.hours, loss_ceilings(grid)[::2]
+    for column, found in enumerate(_system_and_buses(findings, grid)):
+        lolf = counts.estimate(column, 0.0, hours * can_lose[column], "events", 1 / hours)
         found["lolf"] = lolf
         if lolf.value:
-            spreads = losses.variance(2 * column), tallies["counts"].variance(column)
-            stderr = ratio_stderr(
-                found["lolp"],
-                lolf,
-                (*spreads, tallies["counts_and_lolp"].variance(column)),
-                losses.samples,
-            )
+            spreads = losses.variance(2 * column), counts.variance(column), both.variance(column)
+            stderr = ratio_stderr(found["lolp"], lolf, spreads, losses.samples)
             found["lold"] = Estimate(found["lole"].value / lolf.value, stderr * hours, "h")
-        if "damage" in tallies:
-            hourly = tallies["damage"].estimate(column, 0.0, worst[column], "", reader.reach)
-            found["eic"] = hourly.scaled(hours * KW_PER_MW, "$")
-            if found["elns"].value:
-                spreads = tallies["damage"].variance(column), losses.variance(2 * column + 1)
-                stderr = ratio_stderr(
-                    hourly,
-                    found["elns"],
-                    (*spreads, tallies["damage_and_elns"].variance(column)),
-                    losses.samples,
-                )
-                found["iear"] = Estimate(hourly.value / found["elns"].value, stderr, "$/kWh")
+
+
+def _add_damage(findings: Findings, harvest: Harvest, reader: Reader) -> None:
+    """EIC and IEAR by the damage functions."""
+    grid, hours, damage = reader.grid, reader.grid.network.hours, Damage(reader.grid)
+    if damage.unpriced:
+        findings.notes.append(
+            f"There is no EIC: bus {damage.unpriced[0]} has no interruption cost."
+        )
+        return
+    losses, cost, both = (harvest.tallies[x] for x in ("losses", "damage", "damage_and_elns"))
+    length, loads = (
+        np.full(len(grid.buses), max(reader.reach * hours, 1)),
+        loss_ceilings(grid)[3::2],
+    )
+    dearest = damage.cost(np.arange(len(loads)), length, length * loads) / (length * KW_PER_MW)
+    ceilings = np.append(dearest.sum(), dearest)
+    for column, found in enumerate(_system_and_buses(findings, grid)):
+        hourly = cost.estimate(column, 0.0, ceilings[column], "", reader.reach)
+        found["eic"] = hourly.scaled(hours * KW_PER_MW, "$")
+        if found["elns"].value:
+            spreads = cost.variance(column), losses.variance(2 * column + 1), both.variance(column)
+            stderr = ratio_stderr(hourly, found["elns"], spreads, losses.samples)
+            found["iear"] = Estimate(hourly.value / found["elns"].value, stderr, "$/kWh")
 
 
 def _spread(name: str, values: Floats, unit: str) -> Row:
@@ -210,52 +207,3 @@ def _add_calendar(findings: Findings, harvest: Harvest, reader: Reader) -> None:
     findings.details["month_and_hour"] = pd.DataFrame(
         {"month": month + 1, "hour": hour, "lole": lole, "eens": eens}
     )
-
-
-def _years_table(
-    grid: Grid, years: Floats, yearly: dict[str, tuple[Floats, str]]
-) -> "pd.DataFrame":
-    import pandas as pd
-
-    table, network = pd.DataFrame({"year": np.arange(1, len(years) + 1)}), grid.network
-    factor, weather = np.divmod(years[:, 0].astype(np.int64), grid.calendar.weather_years)
-    if network.weather_years:
-        table["weather_year"] = np.array(network.weather_years)[weather]
-    if network.load_uncertainty:
-        table["load_factor"] = np.sort([row.factor for row in network.load_uncertainty])[factor]
-    return table.assign(**{name: values for name, (values, _) in yearly.items()})
-
-
-def _convergence(sampled: Floats, known: Floats) -> "pd.DataFrame":
-    import pandas as pd
-
-    counts = np.unique(
-        np.geomspace(min(10, len(sampled)), len(sampled), 100).round().astype(np.int64)
-    )
-    sums, squares = ((sampled**power).cumsum(axis=0)[counts - 1].T for power in (1, 2))
-    stderr = np.sqrt(
-        np.maximum(squares - sums**2 / counts, 0) / (counts * np.maximum(counts - 1, 1))
-    )
-    mean = sums / counts + known[:, np.newaxis]
-    columns = {"lole": mean[0], "lole_stderr": stderr[0], "eens": mean[1], "eens_stderr": stderr[1]}
-    return pd.DataFrame({"samples": counts, **columns})
-
-
-def _events_table(grid: Grid, events: Floats) -> "pd.DataFrame":
-    import pandas as pd
-
-    names = grid.outages.names
-    patterns, pattern = np.unique(
-        np.ascontiguousarray(events[:, 5:]).view(f"V{8 * (events.shape[1] - 5)}"),
-        return_inverse=True,
-    )
-    described = [
-        ",".join(sorted({names[x] for x in outages if x >= 0})) + ",..." * (count > len(outages))
-        for count, *outages in patterns.view(np.float64)
-        .reshape(len(patterns), events.shape[1] - 5)
-        .astype(np.int64)
-        .tolist()
-    ]
-    table = pd.DataFrame(events[:, 1:5], columns=["start_h", "duration_h", "energy_mwh", "peak_mw"])
-    table.insert(0, "year", events[:, 0].astype(np.int64) + 1)
-    return table.assign(outages=pd.Series(np.array(described, object)[pattern.ravel()], dtype=str))

@@ -103,7 +103,7 @@ class Trial(NamedTuple):
                 else:
                     values[:, EIC] = np.einsum("yb,b->y", rest[:, 3::2], grid.cost)
                 if self.options.production:
-                    values[:, OPERATING] = simulator.yearly_operating_cost(years) * per_hour
+                    values[:, OPERATING] = simulator.yearly_production(years)[:, -1] * per_hour
                 parts.append(values)
             return np.vstack(parts)
 
