@@ -1,4 +1,4 @@
-"""The time of the studies in docs/expansion.md and docs/bottlenecks.md, and what pairing saves."""
+"""The time of the built-in studies and of the audit, and the variance that pairing saves."""
 
 import math
 import statistics

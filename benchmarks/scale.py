@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from peers import WarmHighs
-from systems import drawn_states, synthetic_grid
+from systems import drawn_states, matpower_case, synthetic_grid
 
 import firmgrid as fg
 
@@ -51,13 +51,15 @@ if __name__ == "__main__":
         (
             alone(name, samples, False),
             alone(name, 10 * samples, False),
-            alone(name, samples // 2, True),
+            alone(name, samples, True),
         )
         for name, samples, _ in SIZES
     ]
     for (name, samples, checked), (once, tenfold, quality) in zip(SIZES, runs, strict=True):
         network, rate = network_named(name), 10 * samples / tenfold[0]
         warm = harness.peer_rate(WarmHighs(network), *drawn_states(network, checked), 1, 1e-4)
-        figures = (*once, *tenfold, rate, samples // 2 / quality[0], warm, rate / warm)
+        figures = (*once, *tenfold, rate, samples / quality[0], warm, rate / warm)
         sizes = f"{len(network.buses):,}", f"{samples:,}"
         harness.print_row(name, *sizes, *map(harness.rounded, figures))
+    seconds, network = harness.best_seconds(lambda: fg.load(matpower_case("ACTIVSg70k")), 1)
+    print(f"\nReading a MATPOWER case of {len(network.buses):,} buses takes {seconds:.1f} s.")

@@ -93,11 +93,9 @@ class Evaluator:
             self.lp.forget()
             found = self.lp.dispatch(snapshot_of(self.grid, state))
             return found.generation, found.flow
-        value, buses, links = (
-            self.dispatcher.tableau.value,
-            len(self.grid.buses),
-            self.grid.lines.links,
-        )
+        value = self.dispatcher.tableau.value
+        buses = len(self.grid.buses)
+        links = self.grid.lines.links
         flow = self.dispatcher.wiring.flow.copy()
         flow[links] = value[2 * buses : 2 * buses + len(links)]
         return value[:buses].copy(), flow

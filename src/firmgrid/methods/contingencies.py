@@ -60,10 +60,8 @@ def harmful_outages(
 
 def with_outages(states: States, more: Ints) -> States:
     """The states, each with a row of further outages. No outage is listed twice."""
-    rows, span = (
-        np.arange(len(more)),
-        int(max(states.outages.max(initial=0), more.max(initial=0))) + 1,
-    )
+    rows = np.arange(len(more))
+    span = int(max(states.outages.max(initial=0), more.max(initial=0))) + 1
     own = np.repeat(rows, np.diff(states.first)) * span + states.outages
     state, outages = np.divmod(np.union1d(own, rows[:, np.newaxis] * span + more), span)
     return States(np.searchsorted(state, np.arange(len(more) + 1)), outages, states.period)

@@ -87,10 +87,8 @@ def convolve_grid(grid: Grid, options: Options, execution: Execution) -> Finding
         by_weather = measure(lambda one: one.means.by_weather.ravel(), "", "MW")
         findings.breakdowns["weather_years"] = weather_rows(grid, by_weather)
     if options.well_being:
-        unhealthy, risk = (
-            measure.values(exact_unhealthy),
-            measure.values(lambda one: one.means.losses[0]),
-        )
+        unhealthy = measure.values(exact_unhealthy)
+        risk = measure.values(lambda one: one.means.losses[0])
         both = measure.estimates(np.hstack([unhealthy, _less(unhealthy, risk)]), "")
         findings.indices |= health_indices(both[0], both[1], hours)
     if options.production:
@@ -183,11 +181,9 @@ def _losses(plate: CopperPlate, sound: Source | None = None) -> Floats:
     def weigh(source: Source) -> tuple[float, list[float]]:
         return (1.0, [0.0] * len(source.modes)) if source is sound else own_chances(source)
 
-    (periods, weights), step_mw, found = (
-        plate.grid.distinct_periods,
-        plate.plate.step_mw,
-        np.zeros(2),
-    )
+    (periods, weights) = plate.grid.distinct_periods
+    step_mw = plate.plate.step_mw
+    found = np.zeros(2)
     for chosen, table in plate.tables(periods, weigh=weigh):
         margin = plate.margin[periods[chosen]]
         risk = Tail.of(table[0], step_mw).above(margin + LOSS_MW)
@@ -201,10 +197,8 @@ def _outage_table(plate: CopperPlate) -> "pd.DataFrame":
 
     period, timed = plate.grid.ceiling.argmax(axis=0, keepdims=True), not frequency.obstacle(plate)
     table = next(plate.tables(period, frequency=timed))[1]
-    tails, out = (
-        table[:, ::-1].cumsum(axis=1)[:, ::-1],
-        np.arange(table.shape[1]) * plate.plate.step_mw,
-    )
+    tails = table[:, ::-1].cumsum(axis=1)[:, ::-1]
+    out = np.arange(table.shape[1]) * plate.plate.step_mw
     columns = {
         "out_mw": out.round(9),
         "available_mw": (plate.grid.ceiling[period] - out).round(9),

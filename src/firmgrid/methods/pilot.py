@@ -33,10 +33,8 @@ class Pilot(NamedTuple):
 def run_pilot(family: Family, seed: int, size: int, harm: Callable[[States], Floats]) -> Pilot:
     """Fit a mixture in a few rounds of `size` states. `harm` is what is to be estimated."""
     broad, fitted, gain = _broad(family, 1.0), None, 0.0
-    screened, explained = (
-        _screened(family, max(2 * size, min(4 * len(family.sound), 16 * size)), harm),
-        0.0,
-    )
+    screened = _screened(family, max(2 * size, min(4 * len(family.sound), 16 * size)), harm)
+    explained = 0.0
     found: list[tuple[sparse.csr_array, Ints, Floats]] = []
     for number in range(_ROUNDS):
         mixture = _mix(screened, explained, broad, fitted)

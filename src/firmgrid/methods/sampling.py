@@ -149,10 +149,8 @@ def find_mixture(grid: Grid, seed: int, control: CopperPlate | None) -> Pilot:
         outcome, plate, _ = scorer.outcomes(states)
         hit, found = np.flatnonzero(outcome.row | plate.row), np.zeros(len(states.period))
         moved = abs(outcome.row_shed[outcome.row[hit]] - plate.row_shed[plate.row[hit]]).sum(axis=1)
-        added, new = (
-            abs(outcome.lns - plate.lns)[hit],
-            (outcome.lns > 0)[hit] != (plate.lns > 0)[hit],
-        )
+        added = abs(outcome.lns - plate.lns)[hit]
+        new = (outcome.lns > 0)[hit] != (plate.lns > 0)[hit]
         # A small loss counts for LOLP as much as a large one.
         typical = np.median(added[added > LOSS_MW]) if (added > LOSS_MW).any() else 0.0
         found[hit] = np.sqrt(added**2 + (0.25 * moved) ** 2 + (0.5 * typical * new) ** 2)

@@ -60,10 +60,8 @@ class WindFarm(Repairable):
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         yield from super().conflicts()
-        speeds, weibull = (
-            ("cut_in_ms", "rated_ms", "cut_out_ms"),
-            ("weibull_scale_ms", "weibull_shape"),
-        )
+        speeds = ("cut_in_ms", "rated_ms", "cut_out_ms")
+        weibull = ("weibull_scale_ms", "weibull_shape")
         for columns, instead in ((speeds, "power_curve"), (weibull, "speed_profile")):
             for column in columns:
                 if getattr(self, column) is None and getattr(self, instead) is None:

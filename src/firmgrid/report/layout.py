@@ -61,10 +61,8 @@ def _move_buses_off_branches(points: Floats, edges: list[tuple[int, int]]) -> No
         along = points[end] - points[start]
         length = math.hypot(*along) or 1.0
         across = np.array([-along[1], along[0]]) / length
-        share, aside = (
-            (points - points[start]) @ along / length**2,
-            (points - points[start]) @ across,
-        )
+        share = (points - points[start]) @ along / length**2
+        aside = (points - points[start]) @ across
         near = (abs(share - 0.5) < 0.49) & (abs(aside) < clearance)
         push = np.outer(np.copysign(clearance, aside[near]) - aside[near], across) / 4
         points[near] += push

@@ -126,19 +126,15 @@ def _fleet_grid(network: Network, options: Options) -> Grid:
 
 def _available_shares(grid: Grid, history: History) -> Floats:
     """By year and generator."""
-    fleet, segments, hours, units = (
-        grid.fleet,
-        history.segments,
-        history.hours,
-        len(grid.generators),
-    )
+    fleet = grid.fleet
+    segments = history.segments
+    hours = history.hours
+    units = len(grid.generators)
     shapes = grid.periods.output_shapes
     running = np.vstack([np.zeros(shapes.shape[1]), shapes.cumsum(axis=0)])
     first = segments.states.first
-    segment, outage = (
-        np.repeat(np.arange(len(first) - 1), np.diff(first)),
-        segments.states.outages[: first[-1]],
-    )
+    segment = np.repeat(np.arange(len(first) - 1), np.diff(first))
+    outage = segments.states.outages[: first[-1]]
     # A unit that is hit twice loses the larger share.
     order = np.lexsort((fleet.outage_leaves[outage], fleet.outage_part[outage], segment))
     worst = order[
@@ -146,11 +142,9 @@ def _available_shares(grid: Grid, history: History) -> Floats:
             (segment * len(grid.parts) + fleet.outage_part[outage])[order], return_index=True
         )[1]
     ]
-    segment, unit, leaves = (
-        segment[worst],
-        fleet.outage_part[outage[worst]],
-        fleet.outage_leaves[outage[worst]],
-    )
+    segment = segment[worst]
+    unit = fleet.outage_part[outage[worst]]
+    leaves = fleet.outage_leaves[outage[worst]]
     base, shape = history.first_period[segments.year[segment]], fleet.unit_shape[unit]
 
     def output_until(time: Floats) -> Floats:

@@ -125,11 +125,9 @@ class _Search:
         ]
         size = sum(mw for _, mw in sizes)
         places = sizes if size else [(bus.name, bus.load_mw) for bus in full.buses]
-        with_them, without, replaced = (
-            self._curve(full),
-            self._curve(base),
-            self._curve(base, places),
-        )
+        with_them = self._curve(full)
+        without = self._curve(base)
+        replaced = self._curve(base, places)
         if not without(0).mean[column]:
             raise InputError(
                 "no load was lost without these resources, so there is no risk to compare: "

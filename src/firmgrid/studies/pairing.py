@@ -126,10 +126,8 @@ def some_of(states: States, chosen: Ints) -> States:
 def part_shares(grid: Grid, states: States) -> Floats:
     """By state and part: the share of its capacity that outages leave."""
     size, outages = len(states.period), states.outages[: states.first[-1]]
-    state, shares = (
-        np.repeat(np.arange(size), np.diff(states.first)),
-        np.ones((size, len(grid.parts))),
-    )
+    state = np.repeat(np.arange(size), np.diff(states.first))
+    shares = np.ones((size, len(grid.parts)))
     np.minimum.at(
         shares, (state, grid.fleet.outage_part[outages]), grid.fleet.outage_leaves[outages]
     )

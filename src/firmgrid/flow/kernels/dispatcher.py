@@ -60,10 +60,8 @@ def new_dispatcher(
     limits = min(_MOST_LIMITS, _MOST_ENTRIES // buses + 1, 16 + 4 * buses + len(lines.from_bus))
     into = np.append(lines.to_bus[links], np.repeat(store_bus, 2))
     out_of = np.append(lines.from_bus[links], np.full(2 * len(store_bus), -1))
-    wiring, meshed = (
-        new_wiring(buses, lines.from_bus, lines.to_bus),
-        slice(None if model == DC else 0),
-    )
+    wiring = new_wiring(buses, lines.from_bus, lines.to_bus)
+    meshed = slice(None if model == DC else 0)
     wiring.forward[:], wiring.backward[:] = lines.rating.T
     return Dispatcher(
         model=model,

@@ -50,13 +50,11 @@ def group_states(states: States, fleet: Fleet, periods: Periods) -> Groups:
 def _group(
     states: States, fleet: Fleet, periods: Periods, room: Groups, table: Any, bits: int, notes: Any
 ) -> int:
-    first, members, topology, group_of, leader = (
-        room.first,
-        room.members,
-        room.topology,
-        notes[0],
-        notes[1],
-    )
+    first = room.first
+    members = room.members
+    topology = room.topology
+    group_of = notes[0]
+    leader = notes[1]
     size, groups = len(members), 0
     for state in range(size):
         key = np.uint64(periods.ray[states.period[state]] + 1) * _STIR

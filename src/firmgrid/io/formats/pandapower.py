@@ -214,10 +214,8 @@ class _Conversion:
 
     def _add_other_branches(self) -> None:
         for name, entry in self._named("impedance"):
-            ends, mva = (
-                (self._bus(entry, "from_bus"), self._bus(entry, "to_bus")),
-                entry.positive("sn_mva"),
-            )
+            ends = (self._bus(entry, "from_bus"), self._bus(entry, "to_bus"))
+            mva = entry.positive("sn_mva")
             reactance = entry.number("xft_pu")
             if entry.number("xtf_pu", reactance) != reactance:
                 self.case.remarks.dropped("the reverse reactance of impedances", name)

@@ -168,11 +168,9 @@ class _Conversion(Attributes):
     def _transformer(
         self, row: Entry, size: float, parallel: float
     ) -> tuple[float, dict[str, Any]]:
-        reactance, tap, shift = (
-            row.number("x", 0),
-            row.number("tap_ratio", 1),
-            row.number("phase_shift", 0),
-        )
+        reactance = row.number("x", 0)
+        tap = row.number("tap_ratio", 1)
+        shift = row.number("phase_shift", 0)
         if row.text("type"):
             kind = self.type_of(row, "transformer_types")
             size, shift = kind.positive("s_nom") * parallel, kind.number("phase_shift", 0)
@@ -224,10 +222,8 @@ class _Conversion(Attributes):
 
     def _add_linked_store(self, store: Entry, discharger: Entry, charger: Entry | None) -> None:
         self.remarks.assumed("a store and its links are one storage unit", store.name("name"))
-        efficiency, size = (
-            self.constant("links", discharger, "efficiency", 1),
-            self.size(discharger, "p_nom"),
-        )
+        efficiency = self.constant("links", discharger, "efficiency", 1)
+        size = self.size(discharger, "p_nom")
         reverse = abs(size * self.constant("links", discharger, "p_min_pu", 0))
         self._add_store(
             "stores",

@@ -94,10 +94,8 @@ class Historian:
         settling = max(settling_hours(grid, duty=duty), least_settling_h)
         for number in np.flatnonzero(clocks.on_call):
             mode = sources[number].modes[0]
-            clock[mode.outages[0]], start_failure[mode.outages[0]] = (
-                number,
-                failure[sources[number].name],
-            )
+            clock[mode.outages[0]] = number
+            start_failure[mode.outages[0]] = failure[sources[number].name]
         self._merit = Merit(merit_order(grid), clock, start_failure, -float(settling), self._hours)
         out_at_once = sum(mode.probability * len(mode.outages) for s in sources for mode in s.modes)
         self._out_at_once = out_at_once + 1

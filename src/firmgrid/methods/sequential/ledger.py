@@ -35,11 +35,9 @@ def by_year(year: Ints, column: Ints | int, amounts: Floats, shape: tuple[int, i
 def interruptions(slices: Slices, spells: Spells) -> Interruptions:
     with_system = np.column_stack([spells.shed.sum(axis=1), spells.shed])
     column, spell = np.nonzero(with_system.T)
-    shed, hours, year = (
-        with_system[spell, column],
-        spells.hours[spell],
-        slices.year[spells.slice[spell]],
-    )
+    shed = with_system[spell, column]
+    hours = spells.hours[spell]
+    year = slices.year[spells.slice[spell]]
     begins = np.ones(len(spell), bool)
     begins[1:] = (np.diff(column) != 0) | (np.diff(year) != 0)
     begins[1:] |= spells.start[spell[1:]] != spells.stop[spell[:-1]]

@@ -41,11 +41,9 @@ def convergence_table(sampled: Floats, known: Floats) -> "pd.DataFrame":
 def events_table(grid: Grid, events: Floats) -> "pd.DataFrame":
     import pandas as pd
 
-    names, counts, outages = (
-        np.array([*grid.outages.names, "filling"], object),
-        events[:, 5],
-        events[:, 6:],
-    )
+    names = np.array([*grid.outages.names, "filling"], object)
+    counts = events[:, 5]
+    outages = events[:, 6:]
     described = [
         ",".join(sorted(set(own[:count]))) + ",..." * (count > len(own))
         for count, own in zip(counts.astype(int).tolist(), names[outages.astype(int)], strict=True)

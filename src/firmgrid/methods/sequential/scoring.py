@@ -45,12 +45,10 @@ class YearScorer:
         return total
 
     def _score_losses(self, harvest: Harvest, years: Years) -> None:
-        grid, events, losses, rest = (
-            self._grid,
-            years.events,
-            years.losses,
-            years.losses - years.control,
-        )
+        grid = self._grid
+        events = years.events
+        losses = years.losses
+        rest = years.losses - years.control
         shape = len(losses), 1 + len(grid.buses)
         counts = by_year(events.year, events.column, events.is_new, shape)
         _tally(harvest, "losses", losses, years.control)

@@ -61,10 +61,8 @@ class Simulation(Job):
         self.reader = Reader(
             grid, self.control, min(_UNSEEN_HOURS / grid.network.hours, 1.0) * bool(by_chance)
         )
-        self.reader.known_pairs, self.reader.exact_pairs = (
-            quality_controls(grid, self.control),
-            False,
-        )
+        self.reader.known_pairs = quality_controls(grid, self.control)
+        self.reader.exact_pairs = False
 
     def new_worker(self) -> Callable[[int], Harvest]:
         simulator = Simulator(self.grid, self.options, self.control, self._least_settling_h)

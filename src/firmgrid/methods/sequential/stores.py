@@ -75,10 +75,8 @@ class Operator:
                 run = run.replace(spells=np.vstack([run.spells, run.spells]))
             else:
                 run = run.replace(debts=np.vstack([run.debts, run.debts]))
-        found, debts = (
-            run.spells[: run.cursor[kernels.SPELLS]],
-            run.debts[: run.cursor[kernels.DEBTS]],
-        )
+        found = run.spells[: run.cursor[kernels.SPELLS]]
+        debts = run.debts[: run.cursor[kernels.DEBTS]]
         debts[:, 0] -= slices.years.start
         spells = Spells(
             losing[found[:, 0].astype(np.int64)], found[:, 1], found[:, 2], found[:, 3:]

@@ -142,10 +142,8 @@ def _add_damage(findings: Findings, harvest: Harvest, reader: Reader) -> None:
         )
         return
     losses, cost, both = (harvest.tallies[x] for x in ("losses", "damage", "damage_and_elns"))
-    length, loads = (
-        np.full(len(grid.buses), max(reader.reach * hours, 1)),
-        loss_ceilings(grid)[3::2],
-    )
+    length = np.full(len(grid.buses), max(reader.reach * hours, 1))
+    loads = loss_ceilings(grid)[3::2]
     dearest = damage.cost(np.arange(len(loads)), length, length * loads) / (length * KW_PER_MW)
     ceilings = np.append(dearest.sum(), dearest)
     for column, found in enumerate(_system_and_buses(findings, grid)):

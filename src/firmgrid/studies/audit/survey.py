@@ -100,10 +100,8 @@ class _Surveyor:
         start = chunk * survey.deck.batch
         size = min(survey.deck.batch, survey.most - start)
         states, weights = self._draw(start, size)
-        now, generation = (
-            harm(self._evaluator.evaluate(states), grid),
-            survey.plate.generation(states),
-        )
+        now = harm(self._evaluator.evaluate(states), grid)
+        generation = survey.plate.generation(states)
         short = generation < grid.periods.total_load[states.period]
         lossy = np.flatnonzero((now[:, 0] > 0) | short)
         edges, logs = survey.deck.strata(size), []

@@ -85,10 +85,8 @@ class Trial(NamedTuple):
         return measure
 
     def _by_year(self) -> Measure:
-        grid, simulator = (
-            self.grid,
-            Simulator(self.grid, self.options, self.control, self.settling_h),
-        )
+        grid = self.grid
+        simulator = Simulator(self.grid, self.options, self.control, self.settling_h)
         per_hour = 1 / (grid.network.hours * KW_PER_MW)
 
         def measure(start: int, count: int) -> Floats:

@@ -77,10 +77,8 @@ def commit(
                 share[units - farms + farm] = wind_share(
                     weather, farm, year, hour, present.down[farm]
                 )
-            need, shapes = (
-                periods.total_load[first_period[year] + hour],
-                periods.output_shapes[first_period[year] + hour],
-            )
+            need = periods.total_load[first_period[year] + hour]
+            shapes = periods.output_shapes[first_period[year] + hour]
             stop = min(math.floor(time) + 1.0, events.time[event] if event < last else math.inf)
             for unit in merit.order:
                 available = fleet.unit_mw[unit] * share[unit] * shapes[fleet.unit_shape[unit]]

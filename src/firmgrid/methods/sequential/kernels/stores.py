@@ -239,10 +239,8 @@ def _advance(
     for store in range(count):
         given = max(value[first + 2 * store] + run.put_off[store], 0.0)
         taken = max(-value[first + 2 * store + 1], 0.0)
-        given, taken = (
-            given * (given > dispatcher.tolerance),
-            taken * (taken > dispatcher.tolerance),
-        )
+        given = given * (given > dispatcher.tolerance)
+        taken = taken * (taken > dispatcher.tolerance)
         value[first + 2 * store], value[first + 2 * store + 1] = given, taken
         rate = stores.inflow[store] * hourly[stores.inflow_shape[store]]
         rate += taken * stores.charge_efficiency[store] - given / stores.discharge_efficiency[store]
