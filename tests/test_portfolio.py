@@ -56,6 +56,15 @@ def test_the_portfolio_is_that_of_brute_force_over_256_sets(study, table, terms)
     assert chosen == best.split(" + ")
 
 
+def test_a_set_that_meets_the_limit_by_luck_is_not_chosen(study, table):
+    # Just under the EENS of the best set, so that about half of all searches take it for allowed.
+    limit = 0.999 * table[cheapest(table, eens_limit_mwh=110)][1]
+    for seed in range(4):
+        limited = study.replace(eens_limit_mwh=limit)
+        result = fg.choose_portfolio(limited, search_samples=2048, seed=seed)
+        assert table[result.breakdowns["portfolios"][0]["alternative"]][1] <= limit
+
+
 @pytest.mark.parametrize("flow", ["dc", "transport"])
 def test_no_floor_is_above_the_cost_of_any_set(flow):
     projects = [
@@ -177,3 +186,15 @@ def test_what_a_portfolio_cannot_model_is_refused_by_name():
     ]
     with pytest.raises(fg.InputError, match=r"'store'.*storage \(S\).*\n.*'same tower'.*\(tower\)"):
         fg.choose_portfolio(fg.Study(meshed(), projects))
+
+
+def test_sets_over_the_limit_rank_last():
+    result = fg.choose_portfolio(fg.load_study("rts79-reserve").replace(eens_limit_mwh=2000))
+    assert result.breakdowns["best"][0]["alternative"] == "20 MW unit x4"
+
+
+def test_candidates_that_would_leave_a_set_in_doubt_are_refused(rbts):
+    buses = [fg.Bus("X", area=area) for area in "ab"]
+    alternatives = [fg.Alternative("a + b", add=buses[0]), fg.Alternative("c", add=buses[1])]
+    with pytest.raises(fg.InputError, match=r"(?s)joins the names.*'c', buses: 'X' differs"):
+        fg.choose_portfolio(fg.Study(rbts, alternatives))

@@ -21,6 +21,7 @@ from firmgrid.studies.portfolio.candidates import Candidates, Chosen
 from firmgrid.studies.portfolio.search import Search
 
 _MOST_SEARCH_SAMPLES = 2**20
+_MOST_ROUNDS = 5
 _SEARCH_CELLS = 2**23
 """States times buses and branches: the search holds them all at once."""
 
@@ -76,15 +77,23 @@ def choose_portfolio(
     with stopwatch() as elapsed:
         candidates = Candidates(study)
         searches = [Search(candidates, growth, searching) for growth in study.load_growth]
-        interrupted = _search(searches, max_sets, report)
-        choices = [
-            [_bundle(candidates, chosen) for chosen in search.finalists() if chosen]
-            for search in searches
-        ]
-        if interrupted:  # a glance, so that Ctrl-C ends the run soon
-            options, checkpoint = dataclasses.replace(searching, samples=4096), None
         running = Running(workers, scheduler, checkpoint, lambda done: report(0.8 + 0.2 * done))
-        fresh = compare(candidates.study, choices, options, running)
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            interrupted = _search(searches, max_sets, report)
+            if interrupted:  # a glance, so that Ctrl-C ends the run soon
+                options = dataclasses.replace(searching, samples=4096)
+                running = Running(workers, scheduler, None, running.progress)
+            choices = [
+                [_bundle(candidates, chosen) for chosen in search.finalists() if chosen]
+                for search in searches
+            ]
+            fresh = compare(candidates.study, choices, options, running, study.eens_limit_mwh)
+            last = interrupted or fresh.partial or not rounds_left
+            if last or not _strike_refuted(candidates, searches, fresh):
+                break
+            # The checkpoint belongs to the first finalists, and the bar is already full.
+            report = _quiet
+            running = Running(workers, scheduler, None, _quiet)
         portfolios, projects = [], []
         for growth, search in zip(study.load_growth, searches, strict=True):
             winner = _winner(candidates, search, _rows_at(fresh, growth))
@@ -136,6 +145,26 @@ def _search(searches: Sequence[Search], max_sets: int, report: Progress) -> bool
             raise
         return True
     return False
+
+
+def _quiet(done: float) -> None:
+    """Progress that is not shown."""
+
+
+def _strike_refuted(candidates: Candidates, searches: Sequence[Search], fresh: StudyResult) -> bool:
+    """Where the cheapest finalist is clearly over the limit, drop all that are, and say so."""
+    study, struck = candidates.study, False
+    if study.eens_limit_mwh is None:
+        return False
+    for growth, search in zip(study.load_growth, searches, strict=True):
+        rows = _rows_at(fresh, growth)
+        eens = {chosen: rows[_name(candidates, chosen)]["eens"] for chosen in search.finalists()}
+        over = [one for one, x in eens.items() if x.value - 2 * x.stderr > study.eens_limit_mwh]
+        if next(iter(eens), None) in over:
+            struck = True
+            for chosen in over:
+                search.strike(chosen)
+    return struck
 
 
 def _name(candidates: Candidates, chosen: Chosen) -> str:

@@ -35,25 +35,31 @@ class Search:
         self._sample = None if study.flow == "copperplate" else Sample(candidates, growth, options)
         self.costs: dict[Chosen, float] = {}
         """Of the sets tried that meet the EENS limit."""
-        self.sets_tried, self.lowest_untried = 0, -math.inf
+        self.sets_tried, self.lowest_untried, self._next = 0, -math.inf, NOTHING
+        self._master: Master | None = None
 
     def run(self, most_sets: int) -> Iterator[None]:
-        """Until no set left could be among the best few. Yields after each set."""
-        chosen, tried = NOTHING, self.evaluate(NOTHING)
-        master = Master(self._investment, self._candidates.limits, self._limit, tried.cost)
-        while True:
+        """Go on until no set left could be among the best few. Yields after each set."""
+        while self.lowest_untried < self._cost_to_beat() and self.sets_tried < most_sets:
+            chosen, tried = self._next, self.evaluate(self._next)
+            master = self._master = self._master or Master(
+                self._investment, self._candidates.limits, self._limit, tried.cost
+            )
             self.sets_tried += 1
             if self._limit is None or tried.eens <= self._limit:
                 self.costs[chosen] = tried.cost
             master.rule_out(chosen)
             for floor in tried.floors:
                 master.learn(floor)
-            chosen, self.lowest_untried = master.propose() or (NOTHING, math.inf)
+            self._next, self.lowest_untried = master.propose() or (NOTHING, math.inf)
             yield
-            to_beat = [*sorted(self.costs.values()), *[math.inf] * FINALISTS][FINALISTS - 1]
-            if self.lowest_untried >= to_beat or self.sets_tried >= most_sets:
-                return
-            tried = self.evaluate(chosen)
+
+    def strike(self, chosen: Chosen) -> None:
+        """Drop a set that met the limit only by the luck of the search's states."""
+        del self.costs[chosen]
+
+    def _cost_to_beat(self) -> float:
+        return [*sorted(self.costs.values()), *[math.inf] * FINALISTS][FINALISTS - 1]
 
     def finalists(self) -> list[Chosen]:
         """Of equally cheap sets, the smaller is the better."""
