@@ -133,3 +133,16 @@ def test_compiling_is_announced_once_and_cached(tmp_path):
     first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stderr.count("Compiling") == 1
     assert (second.returncode, second.stderr) == (0, "")
+
+
+def test_a_list_of_names_can_be_repeated_and_hold_a_comma(run_json, rbts, tmp_path):
+    fg.save(rbts.update("L9", name="N, 1"), tmp_path)
+    found = run_json(
+        "bottlenecks", tmp_path, "--samples", 2000, "--circuits", "N, 1", "--circuits", "L1,L2"
+    )
+    assert {row["branch"] for row in found["circuits"]} == {"N, 1", "L1", "L2"}
+
+
+def test_import_lists_the_extensions_that_it_leaves_behind(run, tmp_path):
+    printed = run("import", "rbts", tmp_path / "copy", "--with", "wind").stdout
+    assert "not switched on (common-mode, damage, derated)" in printed

@@ -250,3 +250,31 @@ def test_results_of_format_1_still_open_and_keep_their_columns(kind):
     assert saved.kind == json.loads(json.dumps(fresh.to_dict(), allow_nan=False))["kind"] == kind
     for table, rows in saved.breakdowns.items():
         assert rows[0].keys() <= fresh.breakdowns[table][0].keys()
+
+
+def test_an_uprate_of_outage_data_replaces_what_would_overrule_it(rbts):
+    def uprated(name, **columns):
+        return fg.Alternative("A", uprate={name: columns}).apply(rbts).find(name)
+
+    assert uprated("L9", forced_outage_rate=1e-4).unavailability == 1e-4
+    uptime = 45 * 0.97 / 0.03
+    assert uprated("G1", mttr_h=1).unavailability == pytest.approx(1 / (1 + uptime))
+    with pytest.raises(fg.InputError, match="uprate maps names to columns"):
+        fg.Alternative("A", uprate=[{"name": "L9"}])
+
+
+def test_what_a_ranking_leaves_out_is_said(rbts):
+    unit = fg.Generator("N", bus="1", capacity_mw=5, cost_per_mwh=9)
+    study = fg.Study(rbts, [fg.Alternative("A", add=[unit])], flow="copperplate", budget=1)
+    notes = " ".join(fg.expand(study).notes)
+    assert "never fail: N" in notes
+    assert "bind a portfolio only" in notes
+
+
+def test_another_network_is_read_by_its_own_options(run, run_json, tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_text('network = "rts79"\nextensions = ["uncertainty-5"]\nflow = "copperplate"\n')
+    assert "extensions: not applied" in run("expand", path, "--network", "rts79").stderr
+    found = run_json("expand", path, "--network", "rts79", "--with", "uncertainty-2")
+    assert found["rows"][0]["eens"]["value"] == pytest.approx(1270.709, abs=1e-3)
+    assert "need --network" in run("expand", path, "--with", "derated", code=2).stderr

@@ -31,7 +31,7 @@ def case(tmp_path):
 
 def test_a_name_rules_and_then_the_first_row_that_fits(case):
     with pytest.warns(fg.InputWarning, match="row 3: applies to no part"):
-        network = fg.load(case, outages=case.with_name("outages.csv"))
+        network = fg.load(case, outage_data=case.with_name("outages.csv"))
     assert [unit.forced_outage_rate for unit in network.generators] == [0.08, 0.5, 0]
     assert [line.mttr_h for line in network.branches] == [10, 10, 10, 768, None]
     assert network.notes[-1] == "No outage data, so these never fail: 1 of 5 branches (DC1_5_1)."
@@ -39,7 +39,7 @@ def test_a_name_rules_and_then_the_first_row_that_fits(case):
 
 def test_typical_values_fill_only_the_gaps_and_say_so(case):
     write(case.parent, {"outages.csv": "type,forced_outage_rate\ncoal,0.3\n"})
-    network = fg.load(case, outages=case.with_name("outages.csv"), typical_outages=True)
+    network = fg.load(case, outage_data=case.with_name("outages.csv"), typical_outages=True)
     assert [unit.forced_outage_rate for unit in network.generators] == [0.3, 0.01, 0]
     assert all(line.unavailability for line in network.branches)
     assert [note for note in network.notes if "outage" in note] == [network.notes[0]]
@@ -84,7 +84,7 @@ def test_the_windings_of_a_transformer_fail_as_one(tmp_path):
 )
 def test_a_bad_outage_table_is_refused(case, table, cause):
     write(case.parent, {"outages.csv": table})
-    assert cause in refusal(case, outages=case.with_name("outages.csv"))
+    assert cause in refusal(case, outage_data=case.with_name("outages.csv"))
 
 
 def test_missing_outage_data_never_passes_for_perfect_reliability(case, run, run_json):
@@ -122,7 +122,7 @@ def test_import_writes_the_network_and_lists_every_remark(case, run, run_json):
 
 def test_import_never_writes_over_an_input(case, run):
     folder = write(case.with_name("pypsa"), PYPSA)
-    for arguments in ([folder, folder], [case, folder, "--outages", folder / "generators.csv"]):
+    for arguments in ([folder, folder], [case, folder, "--outage-data", folder / "generators.csv"]):
         assert "is an input" in run("import", *arguments, "--overwrite", code=2).stderr
     assert "are not written" in run("import", case, folder / "copy.raw", code=2).stderr
     assert {path.name: path.read_text() for path in folder.iterdir()} == PYPSA

@@ -85,4 +85,4 @@ def test_a_missing_library_names_its_install_command(tmp_path, monkeypatch, modu
     (tmp_path / name).touch()
     assert "is damaged" in refusal(tmp_path / name)
     monkeypatch.setitem(sys.modules, module, None)
-    assert f'pip install "firmgrid[{extra}]"' in refusal(tmp_path / name)
+    assert f'pip install ".[{extra}]"' in refusal(tmp_path / name)

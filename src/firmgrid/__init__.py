@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from firmgrid.errors import InputError, InputWarning, Problem, SolverError
     from firmgrid.io.saving import save
-    from firmgrid.io.sources import built_in_networks, load
+    from firmgrid.io.sources import built_in_networks, import_network, load
     from firmgrid.methods.assess import assess
     from firmgrid.methods.single_state import StateResult, master_lp, solve_state
     from firmgrid.model.components import Branch, Bus, Generator, LoadLevel
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "errors": ("InputError", "InputWarning", "Problem", "SolverError"),
     "io.saving": ("save",),
-    "io.sources": ("built_in_networks", "load"),
+    "io.sources": ("built_in_networks", "import_network", "load"),
     "methods.assess": ("assess",),
     "methods.single_state": ("StateResult", "master_lp", "solve_state"),
     "model.components": ("Branch", "Bus", "Generator", "LoadLevel"),
@@ -100,6 +100,7 @@ __all__ = [
     "credit",
     "expand",
     "fit_weibull",
+    "import_network",
     "load",
     "load_result",
     "load_study",

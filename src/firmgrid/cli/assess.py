@@ -50,7 +50,7 @@ _BREAKDOWNS = {
 @click.option("--max-states", type=flags.Count(), help="Enumerate the N likeliest sets of outages.")
 @flags.seed
 @flags.plain
-@flags.importance
+@flags.importance("where it pays")
 @click.option("--no-quality", is_flag=True, help="Skip the eight quality indices.")
 @click.option("--well-being", is_flag=True, help="Add the probabilities of health and margin.")
 @click.option("--critical", is_flag=True, help="Add the components and failures that matter most.")

@@ -1,6 +1,6 @@
 """Arguments that mean the same in every command."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from functools import reduce, wraps
 from pathlib import Path
@@ -33,7 +33,7 @@ _READING_OPTIONS = (
         help="Switch on these extensions of the network.",
     ),
     click.option(
-        "--outages",
+        "--outage-data",
         type=click.Path(path_type=Path),
         metavar="FILE",
         help="A table of outage data by name, type, size or voltage.",
@@ -44,6 +44,7 @@ _READING_OPTIONS = (
         help="Assume typical values where outage data is lacking.",
     ),
 )
+READING = ("extensions", "outage_data", "typical_outages")
 # The commands that have something to say about a network in which nothing fails.
 _DETERMINISTIC = ("state", "check")
 
@@ -62,10 +63,14 @@ def network(command: Callable[..., None]) -> Callable[..., None]:
     @reading
     @wraps(command)
     def loading(
-        network: str, extensions: str, outages: Path | None, typical_outages: bool, **others: Any
+        network: str,
+        extensions: str,
+        outage_data: Path | None,
+        typical_outages: bool,
+        **others: Any,
     ) -> None:
         loaded = fg.load(
-            network, extensions=extensions, outages=outages, typical_outages=typical_outages
+            network, extensions=extensions, outage_data=outage_data, typical_outages=typical_outages
         )
         if command.__name__ not in _DETERMINISTIC:
             loaded.require_outage_data()
@@ -107,11 +112,6 @@ peak = click.option(
     "--peak", is_flag=True, help="Hold every load at its peak for the whole period."
 )
 plain = click.option("--plain", is_flag=True, help="Turn variance reduction off.")
-importance = click.option(
-    "--importance/--no-importance",
-    default=None,
-    help="Importance sampling. Default: where it pays.",
-)
 effort = _together(
     click.option("--samples", type=Count(), help="Draw exactly N states."),
     click.option("--years", type=Count(), help="Simulate exactly N study periods."),
@@ -137,6 +137,17 @@ execution = _together(
         help="Keep progress in this file, and resume from it.",
     ),
 )
+
+
+def importance(default: str) -> Callable[[Any], Any]:
+    text = f"Importance sampling. Default: {default}."
+    return click.option("--importance/--no-importance", default=None, help=text)
+
+
+def names_in(given: Iterable[str], known: Container[str]) -> list[str]:
+    """The names in a repeated NAME,NAME option. One that has a comma is given on its own."""
+    names = (name for text in given for name in ([text] if text in known else text.split(",")))
+    return [name.strip() for name in names if name.strip()]
 
 
 def load_uncertainty(command: Callable[..., None]) -> Callable[..., None]:

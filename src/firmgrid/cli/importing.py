@@ -2,14 +2,18 @@
 
 import dataclasses
 import os
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from firmgrid.cli import flags
 from firmgrid.cli.terminal import print_json, say
 from firmgrid.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    from firmgrid.io.remarks import Remark
 
 
 @click.command("import")
@@ -28,10 +32,11 @@ def import_(source: str, destination: Path, overwrite: bool, as_json: bool, **re
     from firmgrid.io.saving import export
     from firmgrid.io.sources import import_network
 
-    _protect(destination, source, reading["outages"])
+    _protect(destination, source, reading["outage_data"])
     imported = import_network(source, **reading)
     network = imported.network
     remarks = imported.remarks + export(network, destination, overwrite=overwrite)
+    remarks += _extensions_left(source, reading["extensions"])
     sizes = {name: len(getattr(network, name)) for name in ("buses", "generators", "branches")}
     if as_json:
         print_json(
@@ -47,6 +52,17 @@ def import_(source: str, destination: Path, overwrite: bool, as_json: bool, **re
     )
     for line in dict.fromkeys([*map(str, remarks), *network.notes]):
         say(f"- {line}")
+
+
+def _extensions_left(source: str, chosen: str) -> tuple["Remark", ...]:
+    from firmgrid.io.remarks import Remark
+    from firmgrid.io.sources import extensions_of
+    from firmgrid.model.naming import split_names
+
+    with suppress(InputError):  # another tool's folder has none
+        if left := sorted(extensions_of(source).keys() - split_names(chosen)):
+            return (Remark("dropped", "extensions that were not switched on", tuple(left)),)
+    return ()
 
 
 def _protect(destination: Path, source: str, outages: Path | None) -> None:

@@ -26,9 +26,9 @@ from firmgrid.results.indices import QUALITY
 def state(network: "fg.Network", outage: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Solve one state: load not served, quality indices and flows."""
     whole = {unit.name for unit in network.generators} | {line.name for line in network.branches}
-    names = [name for text in outage for name in ([text] if text in whole else text.split(","))]
+    names = flags.names_in(outage, whole)
     with working("Solving"):
-        found = fg.solve_state(network, filter(None, map(str.strip, names)), **options)
+        found = fg.solve_state(network, names, **options)
     for note in found.notes:
         tell(f"note: {note}")
     if as_json:
@@ -72,7 +72,7 @@ def check(network: "fg.Network", flow: Any, as_json: bool) -> None:
         return
     say(
         "{name} is valid: {buses} buses, {generators} generators, {branches} branches, "
-        "{peak_mw:g} MW peak, {installed_mw:g} MW installed, {hours} h".format(
+        "{peak_mw:g} MW of peak loads, {installed_mw:g} MW installed, {hours} h".format(
             name=network.name, **_sizes(network)
         )
     )

@@ -41,11 +41,11 @@ _AUDIT = {
 @click.command()
 @click.argument("study")
 @click.option("--network", metavar="NETWORK", help="Use this network instead of the study's.")
+@flags.reading
 @click.option("--portfolio", is_flag=True, help="Choose the set of alternatives that costs least.")
 @click.option("--budget", type=float, metavar="X", help="The most capital for a portfolio.")
 @click.option(
     "--eens-limit",
-    "--eens-limit-mwh",
     "eens_limit_mwh",
     type=float,
     metavar="MWH",
@@ -58,7 +58,7 @@ _AUDIT = {
 @flags.effort
 @flags.seed
 @flags.plain
-@flags.importance
+@flags.importance("on")
 @flags.execution
 @flags.as_json
 @flags.out
@@ -66,14 +66,19 @@ def expand(study: str, network: str | None, portfolio: bool, **options: Any) -> 
     """Rank expansion alternatives by their net gain.
 
     STUDY is a TOML file or a built-in name: rts79-reserve, rts79-projects or jeps-synthetic.
+    The flow is by default the study's. The tolerance is that of each case's EIC, and the cases
+    share the default of --max-samples.
     """
     for name in _NOT_FOR_PORTFOLIOS if portfolio else _FOR_PORTFOLIOS:
         if options[name] is not None:
             flag = "--" + name.removesuffix("_mwh").replace("_", "-")
             raise fg.InputError(f"{flag} {'cannot go with' if portfolio else 'needs'} --portfolio")
+    reading = {name: options.pop(name) for name in flags.READING}
+    if network is None and any(reading.values()):
+        raise fg.InputError("options for reading a network need --network; a study has its own")
     given = {name: x for name, x in options.items() if x is not None or name == "out"}
     changes = {name: given.pop(name) for name in _OVERRIDES if name in given}
-    loaded = fg.load_study(study, network=None if network is None else fg.load(network))
+    loaded = fg.load_study(study, network=None if network is None else fg.load(network, **reading))
     run = fg.choose_portfolio if portfolio else fg.expand
     deliver(run, loaded.replace(**changes) if changes else loaded, _print_expansion, **given)
 
@@ -86,6 +91,7 @@ def expand(study: str, network: str | None, portfolio: bool, **options: Any) -> 
 @flags.load_uncertainty
 @click.option(
     "--circuits",
+    multiple=True,
     metavar="NAME,NAME",
     help="Try a second circuit beside these branches, or 'all'. Default: the eight worst.",
 )
@@ -99,13 +105,15 @@ def expand(study: str, network: str | None, portfolio: bool, **options: Any) -> 
 @click.option("--max-samples", type=flags.Count(), help="Give up on the tolerance after N (2e6).")
 @flags.seed
 @flags.plain
-@flags.importance
+@flags.importance("on")
 @flags.execution
 @flags.as_json
 @flags.out
-def bottlenecks(network: "fg.Network", **options: Any) -> None:
+def bottlenecks(network: "fg.Network", circuits: tuple[str, ...], **options: Any) -> None:
     """Find where load is lost, and what would relieve it."""
-    deliver(fg.bottlenecks, network, _print_audit, **options)
+    names = flags.names_in(circuits, {branch.name for branch in network.branches})
+    chosen = "all" if names == ["all"] else names or None
+    deliver(fg.bottlenecks, network, _print_audit, circuits=chosen, **options)
 
 
 def _print_expansion(result: "fg.StudyResult") -> None:
@@ -116,7 +124,7 @@ def _print_expansion(result: "fg.StudyResult") -> None:
     for growth in dict.fromkeys(row["load_growth"] for row in rows):
         level = sorted((x for x in rows if x["load_growth"] == growth), key=lambda x: x["rank"])
         say()
-        say(f"Load growth {100 * growth:g} %, peak {level[0]['peak_mw']:.6g} MW")
+        say(f"Load growth {100 * growth:g} %, peak {level[0]['system_peak_mw']:.6g} MW")
         for found in result.breakdowns.get("portfolios", ()):
             if found["load_growth"] == growth:
                 say(_verdict(found))
@@ -145,7 +153,7 @@ def _in_thousands(row: "Row") -> "Row":
     return {
         **row,
         **{shown: row[name].scaled(1e-3, "k$") for shown, name in money.items()},
-        "investment": Estimate(round(row["annual_investment"] / 1e3, 2), 0.0, "k$"),
+        "investment": Estimate(row["annual_investment"] / 1e3, 0.0, "k$"),
         "reserve_margin": _percent(row["reserve_margin"]),
     }
 

@@ -58,5 +58,8 @@ def _print_result(result: "fg.StudyResult") -> None:
 @flags.out
 def credit(network: "fg.Network", resources: tuple[str, ...], **options: Any) -> None:
     """Find capacity credits, or the peak that meets a LOLE."""
-    names = [name.strip() for text in resources for name in text.split(",") if name.strip()]
+    from firmgrid.model.tables import NAMED
+
+    known = {part.name for table in NAMED.values() for part in getattr(network, table.name)}
+    names = flags.names_in(resources, known)
     deliver(fg.credit, network, _print_result, resources=names, **options)

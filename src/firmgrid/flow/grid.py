@@ -40,8 +40,7 @@ class Grid:
         hourly: bool = False,
         added_load_mw: float = 0.0,
     ) -> None:
-        if not isinstance(network, Network):
-            raise InputError(f"expected a Network, not {network!r}: open one with firmgrid.load")
+        require_network(network)
         self.network = network = network.scale_load(load_scale)
         self.flow = _choose_flow(network, flow)
         self.buses = sorted(network.buses, key=lambda bus: bus.name)
@@ -157,6 +156,11 @@ class Grid:
             susceptance=susceptance,
             links=np.flatnonzero(susceptance == 0),
         )
+
+
+def require_network(network: object) -> None:
+    if not isinstance(network, Network):
+        raise InputError(f"expected a Network, not {network!r}: open one with firmgrid.load")
 
 
 def lacking_reactance(network: Network) -> list[str]:

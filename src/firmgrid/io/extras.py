@@ -11,5 +11,5 @@ def need(module: str, extra: str, file: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        cause = f'needs {module}, which is not installed: pip install "firmgrid[{extra}]"'
+        cause = f'needs {module}, which is not installed: pip install ".[{extra}]" in the checkout'
         raise InputError(Problem(cause, file)) from error

@@ -27,6 +27,8 @@ def save(network: Network, path: str | os.PathLike[str], *, overwrite: bool = Fa
 
 def export(network: Network, path: Path, *, overwrite: bool) -> tuple[Remark, ...]:
     """As `save`, but returning what was dropped or assumed."""
+    if not isinstance(network, Network):
+        raise InputError(f"expected a Network, not {network!r}; a result has its own save")
     suffix, remarks = path.suffix.lower(), Remarks()
     if suffix not in SUFFIXES:
         write_folder(network, path, overwrite=overwrite)

@@ -23,7 +23,7 @@ def load(
     source: object,
     *,
     extensions: str | Iterable[str] = (),
-    outages: str | os.PathLike[str] | None = None,
+    outage_data: str | os.PathLike[str] | None = None,
     typical_outages: bool = False,
 ) -> Network:
     """The network in a folder, a file or an object, or else the built-in one of this name.
@@ -32,14 +32,14 @@ def load(
         source: a network folder, a built-in name, an Excel workbook, a MATPOWER, PSS/E RAW or PRAS
             file, the RTS-GMLC tables, or a pandapower or PyPSA network, saved or not.
         extensions: folders in the network's `extensions/`, whose tables are added to its own.
-        outages: a table of outage data by name, type, size or voltage.
+        outage_data: a table of outage data by name, type, size or voltage.
         typical_outages: give typical values to the parts that still have no outage data.
 
     >>> load("rts79", extensions=["peakers"])
     <Network 'rts79+peakers': 24 buses, 34 generators, 38 branches>
     """
     return import_network(
-        source, extensions=extensions, outages=outages, typical_outages=typical_outages
+        source, extensions=extensions, outage_data=outage_data, typical_outages=typical_outages
     ).network
 
 
@@ -47,10 +47,10 @@ def import_network(
     source: object,
     *,
     extensions: str | Iterable[str] = (),
-    outages: str | os.PathLike[str] | None = None,
+    outage_data: str | os.PathLike[str] | None = None,
     typical_outages: bool = False,
 ) -> Imported:
-    """As `load`, but with the list of all that was dropped or assumed."""
+    """As `load`, but gives the `network` with the `remarks` on what was dropped or assumed."""
     names = split_names(extensions) if isinstance(extensions, str) else list(extensions)
     imported = read_foreign(source)
     if imported is None:
@@ -58,8 +58,8 @@ def import_network(
     elif names:
         raise InputError("only a network folder or a built-in network has extensions")
     network, remarks = imported.network, Remarks()
-    if outages is not None:
-        network = with_outage_table(network, Path(outages))
+    if outage_data is not None:
+        network = with_outage_table(network, Path(outage_data))
     if typical_outages:
         network = with_typical_outages(network, remarks)
     notes = notes_on_gaps(network) if network.needs_outage_data else network.notes

@@ -78,33 +78,35 @@ def joint_probability(sets: Ints, rate: Floats) -> Floats:
 
 
 def _candidates(grid: Grid) -> Iterator[tuple[int, ...]]:
-    """Each branch; pairs that cut or meet; a branch with units at its ends; all other pairs."""
+    """Each branch; pairs that cut or meet; a branch with units near it; all other pairs."""
     sources, units = grid.outages.sources, len(grid.units)
     simple = [n for n, one in enumerate(sources) if len(one.modes) == 1 and one.probability < 1]
-    lines, meeting, sited = [], defaultdict(list), defaultdict(list)
+    lines, ends, meeting, sited = [], {}, defaultdict(list), defaultdict(list)
     for source in sorted(simple, key=lambda n: -sources[n].probability):
         part = grid.outages.part[sources[source].modes[0].outages[0]]
         if sources[source].kind == "branch":
             lines.append(source)
-            meeting[grid.branches[part - units].from_bus].append(source)
-            meeting[grid.branches[part - units].to_bus].append(source)
+            ends[source] = grid.branches[part - units].from_bus, grid.branches[part - units].to_bus
+            for bus in ends[source]:
+                meeting[bus].append(source)
         elif sources[source].kind == "generator" and sources[source].modes[0].outages[0] < units:
             sited[grid.units[part].bus].append((-grid.units[part].capacity_mw, source))
     buses = sorted(meeting, key=lambda bus: len(meeting[bus]))
-    with_units = (
-        (line, *(source for _, source in some))
-        for bus in buses
-        for line in meeting[bus]
-        for count in (1, 2)
-        for some in combinations(sorted(sited[bus])[:_UNITS_PER_BUS], count)
-    )
+
+    def with_units(hops: int) -> Iterator[tuple[int, ...]]:
+        for bus in filter(sited.__contains__, buses):
+            largest = [source for _, source in sorted(sited[bus])[:_UNITS_PER_BUS]]
+            around = {bus} | {end for line in meeting[bus] for end in ends[line] if hops}
+            for line in sorted({line for end in around for line in meeting[end]}):
+                yield from ((line, *some) for n in (1, 2) for some in combinations(largest, n))
+
     near = chain.from_iterable(combinations(meeting[bus], 2) for bus in buses)
     every = ((earlier, later) for n, later in enumerate(lines) for earlier in lines[:n])
     loops, in_series = _loops(grid), defaultdict(list)
     for source in lines:
         in_series[loops[sources[source].modes[0].outages[0] - units]].append(source)
     cuts = chain.from_iterable(combinations(own, 2) for loop, own in in_series.items() if loop)
-    return chain(zip(lines), cuts, near, with_units, every)
+    return chain(zip(lines), cuts, near, with_units(0), with_units(1), every)
 
 
 def _loops(grid: Grid) -> list[int]:

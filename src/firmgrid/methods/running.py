@@ -112,7 +112,7 @@ def _harvests(
     job: Job, start: int, execution: Execution, head: Harvest | None
 ) -> Generator[Harvest]:
     chunks = iter(range(start, job.chunks))
-    if head and start == 0:
+    if head and start == 0 and execution.scheduler is None:  # so that a bad address shows
         next(chunks)
         yield head
     if execution.scheduler is not None:
@@ -171,7 +171,9 @@ def _client(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("a cluster needs Dask: pip install 'dask[distributed]'") from error
+        raise InputError(
+            'a cluster needs Dask: pip install ".[cluster]" in the checkout'
+        ) from error
     try:
         client = Client(str(scheduler), timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -125,8 +125,8 @@ class Network:
         if self.needs_outage_data and unknown and not failing:
             raise InputError(
                 f"{self.name} has no outage data for its generators, so its indices would mean "
-                "nothing: give an outage table with --outages FILE, or accept typical values with "
-                "--typical-outages (in Python, the arguments outages and typical_outages of load)"
+                "nothing: give a table with --outage-data FILE, or accept typical values with "
+                "--typical-outages (in Python, outage_data and typical_outages in load)"
             )
 
     def replace(self, **changes: Any) -> "Network":

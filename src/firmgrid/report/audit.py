@@ -62,8 +62,9 @@ def _worst_cut(result: StudyResult) -> Iterator[str]:
         ]
         where = f"{'buses' if ', ' in cut['buses'] else 'bus'} {cut['buses']}"
         yield (
-            f"The worst cut, with {' and '.join(parts) or 'no branch across it'}, keeps "
-            f"{amount(cut['eens'])} from {where if cut['buses'] else 'the load'}."
+            f"The worst cut, with {' and '.join(parts) or 'no branch across it'}, "
+            + (f"parts {where} from the rest and " if cut["buses"] else "")
+            + f"loses {amount(cut['eens'])}."
         )
 
 

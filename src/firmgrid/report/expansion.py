@@ -88,7 +88,7 @@ def sections(result: StudyResult, standard: Standard) -> list[Section]:
 def rankings(result: StudyResult, standard: Standard) -> Iterator[Table | None]:
     for growth, rows in by_growth(result).items():
         yield table(
-            f"Load growth of {percent(growth)}: a peak of {rows[0]['peak_mw']:,.6g} MW",
+            f"Load growth of {percent(growth)}: a peak of {rows[0]['system_peak_mw']:,.6g} MW",
             tabulate(_ranking(rows, standard, result), most=_CASES_SHOWN),
             "rows",
         )

@@ -66,7 +66,8 @@ def commands(result: StudyResult) -> list[str]:
 def _flag(name: str, value: object) -> list[str]:
     flag = _FLAGS.get(name, name.replace("_", "-"))
     if isinstance(value, list):
-        return [f"--{flag}", ",".join(value)] if value else []
+        apart = value if any("," in name for name in value) else filter(None, [",".join(value)])
+        return [word for names in apart for word in (f"--{flag}", names)]
     if value is False:
         return [f"--no-{flag}"] * (name in _NEGATED)
     if value is None or (name, value) == ("load_scale", 1):

@@ -87,7 +87,9 @@ class Tally:
         if count < samples:
             least, most = min(least, 0.0), max(most, 0.0)
         mean = total / samples
-        unseen = max(most - mean, mean - least, reach * ceiling / (events + 1) ** 2)
+        # Weights have a long tail: the next large one is often several times the last.
+        largest = max(most - mean, mean - least) * math.sqrt(max(reach, 1.0))
+        unseen = max(largest, reach * ceiling / (events + 1) ** 2)
         stderr = math.sqrt(self.variance(quantity) / samples + (unseen / samples) ** 2)
         value = max(known + mean, 0.0)
         if events >= FEW_EVENTS or reach * ceiling == 0:

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
-from firmgrid.flow.grid import Grid
+from firmgrid.flow.grid import Grid, require_network
 from firmgrid.flow.numbering import floats
 from firmgrid.jit import stopwatch
 from firmgrid.methods.choice import obstacles
@@ -106,6 +106,7 @@ def availability(
 
 
 def _fleet_grid(network: Network, options: Options) -> Grid:
+    require_network(network)
     # Load only matters to four-state units, so load levels can give way to the peak.
     grid = Grid(
         network,

@@ -164,7 +164,7 @@ def _suspects(grid: Grid, options: Options, mixture: Mixture | None) -> list[Bra
 
 def _model_notes(grid: Grid, cuts: int) -> Iterator[str]:
     yield from grid.network.notes
-    if not has_fixed_costs(grid):
+    if grid.highest_load.any() and not has_fixed_costs(grid):
         yield "No costs are given, since not every load has an interruption_cost_per_kwh."
     if grid.network.damage_functions:
         yield "Damage functions need durations, so the audit does not use them."

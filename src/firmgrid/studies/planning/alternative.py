@@ -10,12 +10,15 @@ from firmgrid.model.columns import Column, Record, fields_of, text
 from firmgrid.model.components import Bus
 from firmgrid.model.naming import Directory, unknown
 from firmgrid.model.network import Network
+from firmgrid.model.outage import Repairable
 from firmgrid.model.tables import NAMED, TABLES
 
 _PARTS = ("generators", "branches", "storage", "wind_farms", "demand_response")
 _DETAILS = ("generator_states", "peaking_units", "maintenance")
 _ALSO = ("buses", "common_modes", "power_curves")
 ADDABLE = {table.name: table for table in TABLES if table.name in (*_PARTS, *_DETAILS, *_ALSO)}
+_FAILURE = ("forced_outage_rate", "mttf_h", "failure_rate_per_year")
+_REPAIR = ("mttr_h", "repair_rate_per_year")
 LIFE = Column("Economic life", "yr", positive=True, maximum=1000)
 MONEY = Column("A cost", "$")
 RULES = {
@@ -71,6 +74,9 @@ class Alternative:
     def __post_init__(self) -> None:
         settle(self, RULES)
         retire = [self.retire] if isinstance(self.retire, str) else self.retire
+        given = self.uprate if isinstance(self.uprate, Mapping) else {"": None}
+        if not all(isinstance(columns, Mapping) for columns in given.values()):
+            raise InputError('uprate maps names to columns, as in {"L1": {"rating_mw": 100}}')
         uprate = {str(name): dict(columns) for name, columns in self.uprate.items()}
         object.__setattr__(self, "retire", tuple(map(str, retire)))
         object.__setattr__(self, "uprate", uprate)
@@ -82,8 +88,22 @@ class Alternative:
         """The network with this project built."""
         network = network.remove(*self.retire) if self.retire else network
         for name, columns in self.uprate.items():
-            network = network.update(name, **columns)
+            network = _uprated(network, name, columns)
         return network.add(*self.add)
+
+
+def _uprated(network: Network, name: str, columns: Mapping[str, Any]) -> Network:
+    """New outage figures take the place of their other spellings, which would overrule them."""
+    part, changes = network.find(name), dict(columns)
+    if isinstance(part, Repairable) and not changes.keys().isdisjoint(_FAILURE + _REPAIR):
+        if changes.keys().isdisjoint(_FAILURE) and part.repair_hours and part.unavailability < 1:
+            # A faster repair leaves the time between failures as it was.
+            uptime = part.repair_hours * (1 - part.unavailability)
+            changes["mttf_h"] = uptime / part.unavailability if part.unavailability else None
+        for spellings in (_FAILURE, _REPAIR):
+            if not changes.keys().isdisjoint(spellings):
+                changes = dict.fromkeys(spellings) | changes
+    return network.update(name, **changes)
 
 
 def rows_added(alternative: Alternative, table: str) -> list[Any]:
@@ -148,7 +168,7 @@ def _change_faults(alternative: Alternative, network: Network) -> Iterator[str]:
     for name, columns in alternative.uprate.items():
         try:
             _check_columns(network, name, columns)
-            network = network.update(name, **columns)
+            network = _uprated(network, name, columns)
         except InputError as error:
             for problem in error.problems:
                 column = f", {problem.column}" if problem.column else ""

@@ -12,6 +12,8 @@ from firmgrid.methods.assess import assess
 from firmgrid.methods.options import Method, Options, Progress
 from firmgrid.methods.production import production_notes
 from firmgrid.methods.running import Execution, plan_execution, run
+from firmgrid.model.components import Branch, Generator
+from firmgrid.model.naming import listed
 from firmgrid.results.checkpoint import fingerprint
 from firmgrid.results.estimate import Estimate
 from firmgrid.results.result import Interrupted
@@ -95,6 +97,11 @@ def expand(
     )
     choices = [[(project, [project]) for project in projects_of(study)]] * len(study.load_growth)
     result = compare(study, choices, options, Running(workers, scheduler, checkpoint, progress))
+    if study.budget is not None or study.eens_limit_mwh is not None:
+        note = (
+            "The budget and the EENS limit bind a portfolio only (--portfolio), not this ranking."
+        )
+        result = dataclasses.replace(result, notes=[*result.notes, note])
     if result.partial:
         raise Interrupted(result)
     return result
@@ -111,6 +118,7 @@ def compare(
     choices: Sequence[Sequence[tuple[Alternative, Sequence[Alternative]]]],
     options: Options,
     running: Running,
+    eens_limit_mwh: float | None = None,
 ) -> StudyResult:
     """For each level, `choices` are a name and price, and the projects that these stand for."""
     with stopwatch() as elapsed:
@@ -135,7 +143,9 @@ def compare(
         known = [[_known(study, case, options, plates) for case in level] for level in levels]
         done = _run(levels, options, execution)
         rankings = [
-            Ranking(study, level, Comparison(study.network.hours, own, same, sampled))
+            Ranking(
+                study, level, Comparison(study.network.hours, own, same, sampled), eens_limit_mwh
+            )
             for level, own, same, sampled in zip(
                 levels, known, identities, done.sampled, strict=True
             )
@@ -203,6 +213,9 @@ def _model_notes(study: Study, levels: Levels, method: Method) -> Iterator[str]:
         yield f"The study period is {network.hours} h, so costs count {factor:.4g} times a year."
     if grids[0].network.damage_functions and method != "sequential":
         yield "Damage functions need durations: only the sequential method uses them."
+    added = (x for one in study.alternatives for x in one.add if isinstance(x, Generator | Branch))
+    if perfect := dict.fromkeys(x.name for x in added if not x.has_outage_data):
+        yield f"These new parts have no outage data, and never fail: {listed(perfect)}."
     if not study.operating_cost:
         yield "Operating costs are left out."
         return

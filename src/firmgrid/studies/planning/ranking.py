@@ -27,9 +27,15 @@ _A_CENT = 0.01
 
 
 class Ranking:
-    """Cases in order of total cost. Of equals, the one listed first ranks first."""
+    """Cases by total cost, with those over an EENS limit last. Of equals, the first leads."""
 
-    def __init__(self, study: Study, cases: Sequence[Case], comparison: Comparison) -> None:
+    def __init__(
+        self,
+        study: Study,
+        cases: Sequence[Case],
+        comparison: Comparison,
+        eens_limit_mwh: float | None,
+    ) -> None:
         self._cases, self._comparison = cases, comparison
         self._names = [case.project.name for case in cases]
         self._costs = [
@@ -40,7 +46,12 @@ class Ranking:
             )
             for number, case in enumerate(cases)
         ]
-        self._order = sorted(range(len(cases)), key=lambda case: math.fsum(self._costs[case]))
+        limit = math.inf if eens_limit_mwh is None else eens_limit_mwh
+        places = [
+            (comparison.figure(number, EENS).value > limit, math.fsum(costs))
+            for number, costs in enumerate(self._costs)
+        ]
+        self._order = sorted(range(len(cases)), key=places.__getitem__)
 
     def gain(self, before: int, after: int) -> Estimate:
         value = net_gain(self._costs[before], self._costs[after])
@@ -72,7 +83,7 @@ class Ranking:
             "alternative": case.project.name,
             "load_growth": case.growth,
             "rank": self._order.index(number) + 1,
-            "peak_mw": peak_mw,
+            "system_peak_mw": peak_mw,
             "installed_mw": network.installed_mw,
             "reserve_margin": network.installed_mw / peak_mw - 1 if peak_mw else None,
             "capital_cost": case.project.capital_cost,

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from firmgrid.errors import InputError, Problem
-from firmgrid.flow.grid import FLOWS, Flow, lacking_reactance
+from firmgrid.flow.grid import FLOWS, Flow, lacking_reactance, require_network
 from firmgrid.model.columns import Column, text
 from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
@@ -71,8 +71,7 @@ class Study:
     notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        if not isinstance(self.network, Network):
-            raise InputError(f"expected a Network, not {self.network!r}: use firmgrid.load")
+        require_network(self.network)
         settle(self, RULES)
         object.__setattr__(self, "alternatives", tuple(_listed(self.alternatives)))
         object.__setattr__(self, "notes", tuple(_listed(self.notes)))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from firmgrid.errors import InputError, Problem
-from firmgrid.io.diagnostics import collecting
+from firmgrid.io.diagnostics import collecting, warn
 from firmgrid.io.settings import checked_settings, read_toml
 from firmgrid.io.sources import built_in_folder, built_in_networks, load
 from firmgrid.model.columns import Column, Record, fields_of
@@ -17,7 +17,7 @@ from firmgrid.studies.planning.alternative import ADDABLE, MONEY, Alternative, b
 from firmgrid.studies.planning.alternative import RULES as ALTERNATIVE_RULES
 from firmgrid.studies.planning.study import FLAGS, RULES, Study, label_of, study_faults
 
-_SOURCE_KEYS = ("network", "extensions", "outages", "typical_outages")
+_SOURCE_KEYS = ("network", "extensions", "outage_data", "typical_outages")
 _KEYS = (*_SOURCE_KEYS, "alternative", "load_growth", "notes", *RULES, *FLAGS)
 _ROUTE = {"length_km": Column("Length of the route", "km"), "cost_per_km": MONEY}
 _ALTERNATIVE_KEYS = (*ALTERNATIVE_RULES, *_ROUTE, *ADDABLE, "uprate", "retire")
@@ -43,6 +43,9 @@ def load_study(source: str | os.PathLike[str], *, network: Network | None = None
     if network is None:
         with collecting(problems):
             network = _network(named, path)
+    elif unused := [key for key, value in named.items() if key != "network" and value]:
+        cause = f"{', '.join(unused)}: not applied to the network that takes the place of its own"
+        warn(Problem(cause, str(path)))
     causes: list[str] = []
     alternatives = []
     for number, entry in enumerate(
@@ -72,12 +75,12 @@ def _path_of(source: str | os.PathLike[str]) -> Path:
 
 def _network(named: Mapping[str, Any], path: Path) -> Network:
     name, extensions = named.get("network"), named.get("extensions", [])
-    outages, typical = named.get("outages"), named.get("typical_outages", False)
+    outage_data, typical = named.get("outage_data"), named.get("typical_outages", False)
     demands = {
         'network: is needed, as a path or a built-in name such as "rts79"': name
         and isinstance(name, str),
         'extensions: must be a list, such as ["wind"]': isinstance(extensions, str | list),
-        "outages: must be the path of a table": isinstance(outages, str | None),
+        "outage_data: must be the path of a table": isinstance(outage_data, str | None),
         "typical_outages: must be true or false": isinstance(typical, bool),
     }
     if causes := [cause for cause, met in demands.items() if not met]:
@@ -92,7 +95,7 @@ def _network(named: Mapping[str, Any], path: Path) -> Network:
     return load(
         source,
         extensions=extensions if isinstance(extensions, str) else list(map(str, extensions)),
-        outages=path.parent / outages if outages else None,
+        outage_data=path.parent / outage_data if outage_data else None,
         typical_outages=typical,
     )
 
@@ -107,8 +110,6 @@ def _entries(given: object, key: str, causes: list[str]) -> list[dict[str, Any]]
 
 
 def _alternative(entry: Mapping[str, Any], causes: list[str]) -> Alternative:
-    if "length_km" in entry and "cost_per_km" not in entry:
-        causes.append("length_km: needs cost_per_km beside it")
     causes += [unknown("key", k, _ALTERNATIVE_KEYS) for k in entry if k not in _ALTERNATIVE_KEYS]
     values = {key: entry[key] for key in ALTERNATIVE_RULES if key in entry}
     values.setdefault("name", "")
@@ -118,6 +119,8 @@ def _alternative(entry: Mapping[str, Any], causes: list[str]) -> Alternative:
             place = f"{key} entry {number}, "
             if key == "branches":
                 by_length += _route_cost(row, place, causes)
+                if "cost_per_km" in entry and "cost_per_km" in row:
+                    causes.append(f"{place}cost_per_km: the alternative has one too: give one")
                 row = {column: cell for column, cell in row.items() if column not in _ROUTE}
             records.append(_record(table, row, place, causes))
     if not MONEY.fault(MONEY.normalise(capital := values.get("capital_cost", 0.0))):
@@ -134,8 +137,8 @@ def _alternative(entry: Mapping[str, Any], causes: list[str]) -> Alternative:
 def _route_cost(entry: Mapping[str, Any], place: str, causes: list[str]) -> float:
     route = {key: rule.normalise(entry[key]) for key, rule in _ROUTE.items() if key in entry}
     faults = list(broken_rules(route, _ROUTE))
-    if "cost_per_km" in route and "length_km" not in route:
-        faults.append("cost_per_km: needs length_km beside it")
+    if len(route) == 1:
+        faults.append(f"{next(iter(route))}: needs {(_ROUTE.keys() - route).pop()} beside it")
     causes += [place + fault for fault in faults]
     return 0.0 if faults else float(entry.get("length_km", 0) * entry.get("cost_per_km", 0))
 

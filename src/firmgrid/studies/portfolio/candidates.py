@@ -13,6 +13,7 @@ from firmgrid.flow.grid import Grid
 from firmgrid.flow.outages import Unit
 from firmgrid.methods.choice import obstacles
 from firmgrid.methods.findings import KW_PER_MW, has_fixed_costs
+from firmgrid.model.components import Bus
 from firmgrid.model.naming import Directory, split_names
 from firmgrid.model.network import Network
 from firmgrid.model.tables import NAMED
@@ -41,6 +42,8 @@ class Candidates:
     def __init__(self, study: Study) -> None:
         given = projects_of(study)
         touched = [_parts_touched(study.network, project) for project in given]
+        if causes := list(_clashes(study.network, given)):
+            raise InputError(map(Problem, causes))
         shared = (row for x in given for name in _SHARED_TABLES for row in rows_added(x, name))
         network = study.network.add(*dict.fromkeys(shared))
         self.limits = [*_exclusions(given, touched), *_site_limits(study.network, network, given)]
@@ -90,6 +93,21 @@ class Candidates:
             own = [what for what in _needs_time(grid) if what not in always]
             for what in (*own, *_entangled(project, self.study.network)):
                 yield f"alternative {project.name!r}: a portfolio cannot model {what}"
+
+
+def _clashes(network: Network, projects: Sequence[Alternative]) -> Iterator[str]:
+    """What would leave the name or the network of a set in doubt."""
+    buses: dict[str, Bus] = {}
+    for project in projects:
+        place = f"alternative {project.name!r}"
+        if " + " in project.name:
+            yield f"{place}, name: in a portfolio, ' + ' joins the names of a set"
+        for bus in rows_added(project, "buses"):
+            if buses.setdefault(bus.name, bus) != bus:
+                yield f"{place}, buses: {bus.name!r} differs from another alternative's"
+        for name, columns in project.uprate.items():
+            if "site_capacity_mw" in columns and network.find(name).site_capacity_mw is None:
+                yield f"{place}, uprate {name!r}: a portfolio cannot limit a site that had no limit"
 
 
 def _needs_time(grid: Grid) -> Iterator[str]:
