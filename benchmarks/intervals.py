@@ -1,7 +1,7 @@
 """How often value ± 1.96 standard errors holds the true value, over 200 seeds.
 
-The truth is a complete enumeration or convolution where there is one, and otherwise a run on
-another seed with an error about a tenth as large.
+The truth is a complete enumeration or convolution where there is one, and otherwise a long run
+on another seed.
 """
 
 import harness  # isort: skip
