@@ -79,6 +79,8 @@ def on_compile(announce: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def stopwatch() -> Iterator[Callable[[], float]]:
     """Yields a function that gives the seconds so far, less compiling and loading code."""
+    import pandas  # noqa: F401  every result needs it, and it loads for longer than a small run takes
+
     compiling = event.TimingListener()
     started = time.perf_counter()
     with event.install_listener("numba:compiler_lock", compiling):

@@ -16,11 +16,17 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from firmgrid.errors import InputError
 from firmgrid.methods.options import Progress
 from firmgrid.model.network import Network
 from firmgrid.results.checkpoint import Checkpoint
 from firmgrid.results.harvest import Harvest
+
+# glibc hands freed memory back to the system until it has seen a large block freed. Without this
+# one, which is never touched, every chunk faults its arrays in anew, at a third of a run's time.
+np.empty(30 * 2**20, np.uint8)
 
 _LONG_RUN_S = 0.5
 _CHECKPOINT_EVERY_S = 2.0
