@@ -25,7 +25,7 @@ from firmgrid.results.checkpoint import Checkpoint
 from firmgrid.results.harvest import Harvest
 
 # glibc hands freed memory back to the system until it has seen a large block freed. Without this
-# one, which is never touched, every chunk faults its arrays in anew, at a third of a run's time.
+# one, which is never touched, chunks spend more of their time faulting their arrays in anew.
 np.empty(30 * 2**20, np.uint8)
 
 _LONG_RUN_S = 0.5
