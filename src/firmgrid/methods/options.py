@@ -36,12 +36,23 @@ _LEAST = {
     "max_years": 1,
     "seed": 0,
 }
+_SWITCHES = ("quality", "plain", "well_being", "critical", "production", "importance")
 _EXCLUSIVE = (
     ("samples", "tolerance"),
     ("samples", "max_samples"),
     ("years", "tolerance"),
     ("years", "max_years"),
 )
+
+
+def no_progress(done: float) -> None:
+    """A `Progress` that shows nothing."""
+
+
+def require_count(name: str, value: int, most: int) -> int:
+    if not isinstance(value, Integral) or not 1 <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from 1 to {most}, not {value!r}")
+    return int(value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +77,8 @@ class Options:
     max_states: int | None = None
 
     def __post_init__(self) -> None:
+        for name in self.given().keys() & _SWITCHES:
+            object.__setattr__(self, name, bool(getattr(self, name)))
         if causes := [cause for name in self.given() if (cause := self._fault(name))]:
             raise InputError(map(Problem, causes))
         for name, value in self.given().items():

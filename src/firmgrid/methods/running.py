@@ -13,13 +13,12 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from firmgrid.errors import InputError
-from firmgrid.methods.options import Progress
+from firmgrid.methods.options import Progress, no_progress, require_count
 from firmgrid.model.network import Network
 from firmgrid.results.checkpoint import Checkpoint
 from firmgrid.results.harvest import Harvest
@@ -68,7 +67,7 @@ class Execution:
     scheduler: Any = None
     """A Dask scheduler's address, or a `distributed.Client`."""
     checkpoint: Checkpoint | None = None
-    progress: Progress = field(default=lambda _: None)
+    progress: Progress = field(default=no_progress)
 
 
 def plan_execution(
@@ -80,12 +79,12 @@ def plan_execution(
     progress: Progress | None,
 ) -> Execution:
     """Check the arguments that say how to run. A checkpoint must match the `options`."""
-    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= 1024):
-        raise InputError(f"workers must be a whole number from 1 to 1024, not {workers!r}")
+    if workers is not None:
+        require_count("workers", workers, 1024)
     if workers is not None and scheduler is not None:
         raise InputError("give workers or scheduler, not both")
     saved = Checkpoint(checkpoint, network, options) if checkpoint else None
-    return Execution(workers, scheduler, saved, progress or (lambda _: None))
+    return Execution(workers, scheduler, saved, progress or no_progress)
 
 
 def run(job: Job, execution: Execution, head: Harvest | None = None) -> tuple[Harvest, bool]:

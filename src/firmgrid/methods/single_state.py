@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from firmgrid.flow.grid import Flow, Grid
 from firmgrid.flow.kernels.batch import AVAILABLE, REACH
 from firmgrid.flow.kernels.states import States
 from firmgrid.flow.snapshot import snapshot_of
+from firmgrid.methods.options import require_count
 from firmgrid.model.network import Network
 from firmgrid.results.indices import QUALITY
 from firmgrid.results.storage import FORMAT
@@ -130,9 +130,7 @@ def _locate(
         return grid, grid.state(outages)
     if not network.profiles:
         raise InputError(f"{network.name!r} has no profiles, so it has no hour {hour}")
-    hours = network.hours * grid.calendar.weather_years
-    if not isinstance(hour, Integral) or not 1 <= hour <= hours:
-        raise InputError(f"hour must be a whole number from 1 to {hours}, not {hour!r}")
+    require_count("hour", hour, network.hours * grid.calendar.weather_years)
     return grid, grid.state(
         outages, min(hour, grid.calendar.steps * grid.calendar.weather_years) - 1
     )

@@ -10,7 +10,7 @@ from firmgrid.errors import InputError
 from firmgrid.flow.grid import Flow, Grid
 from firmgrid.jit import stopwatch
 from firmgrid.methods.choice import choose_method
-from firmgrid.methods.options import Method, Options, Progress
+from firmgrid.methods.options import Method, Options, Progress, no_progress
 from firmgrid.methods.running import plan_execution
 from firmgrid.model.components import Branch, Bus, Generator
 from firmgrid.model.network import Network
@@ -59,13 +59,13 @@ def credit(
     12.00000 MW
     """
     names = [resources] if isinstance(resources, str) else list(dict.fromkeys(map(str, resources)))
-    options = Options(method=method, seed=seed, plain=bool(plain), samples=samples, years=years)
+    options = Options(method=method, seed=seed, plain=plain, samples=samples, years=years)
     with stopwatch() as elapsed:
         method, grid = choose_method(network, options, flow, peak=peak, load_scale=load_scale)
         _check_question(grid, names, target_lole, metric)
         execution = plan_execution(network, {}, workers, scheduler, None, None)
         meter = RiskMeter(method, grid, options, execution, peak=peak)
-        search = _Search(meter, grid.network, progress or (lambda _: None))
+        search = _Search(meter, grid.network, progress or no_progress)
         indices, rows = search.credits(names, metric) if names else ({}, [])
         if target_lole is not None:
             indices |= search.peak_load(target_lole)

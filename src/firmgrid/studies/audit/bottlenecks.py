@@ -69,8 +69,8 @@ def bottlenecks(
     """
     options = Options(
         seed=seed,
-        plain=bool(plain),
-        importance=None if importance is None else bool(importance),
+        plain=plain,
+        importance=importance,
         samples=samples,
         tolerance=tolerance,
         max_samples=max_samples,

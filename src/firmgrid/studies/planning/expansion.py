@@ -87,8 +87,8 @@ def expand(
     options = Options(
         method=method,
         seed=seed,
-        plain=bool(plain),
-        importance=None if importance is None else bool(importance),
+        plain=plain,
+        importance=importance,
         samples=samples,
         years=years,
         tolerance=tolerance,

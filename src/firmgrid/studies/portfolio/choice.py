@@ -4,12 +4,10 @@ import dataclasses
 import math
 import os
 from collections.abc import Iterator, Sequence
-from numbers import Integral
 from typing import Any
 
-from firmgrid.errors import InputError
 from firmgrid.jit import stopwatch
-from firmgrid.methods.options import Options, Progress
+from firmgrid.methods.options import Options, Progress, no_progress, require_count
 from firmgrid.methods.running import plan_execution
 from firmgrid.results.result import Interrupted
 from firmgrid.results.study_result import Row, StudyResult
@@ -65,14 +63,14 @@ def choose_portfolio(
         search_samples = min(max(_SEARCH_CELLS // size, 4096), 65_536)
     searching = Options(
         seed=seed,
-        plain=bool(plain),
-        importance=None if importance is None else bool(importance),
-        samples=_count("search_samples", search_samples, _MOST_SEARCH_SAMPLES),
+        plain=plain,
+        importance=importance,
+        samples=require_count("search_samples", search_samples, _MOST_SEARCH_SAMPLES),
     )
     options = dataclasses.replace(
         searching, samples=samples, tolerance=tolerance, max_samples=max_samples
     )
-    max_sets = _count("max_sets", max_sets, 10**6)
+    max_sets = require_count("max_sets", max_sets, 10**6)
     report = plan_execution(study.network, {}, workers, scheduler, None, progress).progress
     with stopwatch() as elapsed:
         candidates = Candidates(study)
@@ -92,8 +90,8 @@ def choose_portfolio(
             if last or not _strike_refuted(candidates, searches, fresh):
                 break
             # The checkpoint belongs to the first finalists, and the bar is already full.
-            report = _quiet
-            running = Running(workers, scheduler, None, _quiet)
+            report = no_progress
+            running = Running(workers, scheduler, None, no_progress)
         portfolios, projects = [], []
         for growth, search in zip(study.load_growth, searches, strict=True):
             winner = _winner(candidates, search, _rows_at(fresh, growth))
@@ -127,12 +125,6 @@ def choose_portfolio(
     return result
 
 
-def _count(name: str, value: int, most: int) -> int:
-    if not isinstance(value, Integral) or not 1 <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from 1 to {most}, not {value!r}")
-    return int(value)
-
-
 def _search(searches: Sequence[Search], max_sets: int, report: Progress) -> bool:
     """Whether Ctrl-C cut it short."""
     try:
@@ -145,10 +137,6 @@ def _search(searches: Sequence[Search], max_sets: int, report: Progress) -> bool
             raise
         return True
     return False
-
-
-def _quiet(done: float) -> None:
-    """Progress that is not shown."""
 
 
 def _strike_refuted(candidates: Candidates, searches: Sequence[Search], fresh: StudyResult) -> bool:
