@@ -12,19 +12,19 @@ from peers import WarmHighs
 from systems import doubled, drawn_states
 
 import firmgrid as fg
-from firmgrid.flow.evaluator import Evaluator
-from firmgrid.flow.grid import Grid
-from firmgrid.methods.importance import Family, MixtureSampler
-from firmgrid.methods.sampling import find_mixture
+from firmgrid.evaluate.protocol import new_evaluator
+from firmgrid.montecarlo.importance.mixture import ExponentialTilts, MixtureSampler
+from firmgrid.montecarlo.sampling import find_mixture
+from firmgrid.system.grid import Grid
 
 SEEDS = range(1, 10)
 
 
 def plain_states_needed(network):
     grid = Grid(network, "dc")
-    sampler = MixtureSampler(Family(grid), find_mixture(grid, 0, None).mixture, 0)
+    sampler = MixtureSampler(ExponentialTilts(grid), find_mixture(grid, 0, None).mixture, 0)
     states, weights = sampler.draw(0, 500_000)
-    lns = Evaluator(grid).evaluate(states).lns
+    lns = new_evaluator(grid).evaluate(states).lns
     mean, square = (np.mean(weights * lns**power) for power in (1, 2))
     return (square - mean**2) / (0.01 * mean) ** 2
 

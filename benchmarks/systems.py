@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 import firmgrid as fg
-from firmgrid.flow.evaluator import Evaluator
-from firmgrid.flow.grid import Grid
-from firmgrid.methods.sampler import Sampler
+from firmgrid.evaluate.protocol import new_evaluator
+from firmgrid.montecarlo.states.sampler import Sampler
+from firmgrid.system.grid import Grid
 
 
 def changed(parts, **columns):
@@ -45,7 +45,7 @@ def drawn_states(network, count, peak=False):
     """firmgrid's first states as the peers take them, and the load that it leaves unserved."""
     grid = Grid(network, "dc", peak=peak)
     drawn = Sampler(grid, seed=1).states(0, count)
-    return list(_spelled_out(grid, drawn)), Evaluator(grid).evaluate(drawn).lns
+    return list(_spelled_out(grid, drawn)), new_evaluator(grid).evaluate(drawn).lns
 
 
 def _spelled_out(grid, states):

@@ -3,7 +3,7 @@
 import itertools
 
 import firmgrid as fg
-from firmgrid.studies.planning.money import annuity
+from firmgrid.studies.expansion.money import annuity
 
 
 def unit(name, bus, mw, out=0.1, cost=50):

@@ -126,8 +126,8 @@ def test_compiling_is_announced_once_and_cached(tmp_path):
     code = (
         "import numpy as np, firmgrid as fg\n"
         "from firmgrid.cli.terminal import working\n"
-        "from firmgrid.flow.grid import Grid\n"
-        "from firmgrid.methods.sampler import Sampler\n"
+        "from firmgrid.system.grid import Grid\n"
+        "from firmgrid.montecarlo.states.sampler import Sampler\n"
         "with working(''): Sampler(Grid(fg.load('four-bus')), 1).states(0, 9)"
     )
     first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))

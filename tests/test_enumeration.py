@@ -9,10 +9,10 @@ from references import brute_force
 from strategies import small_systems
 
 import firmgrid as fg
-from firmgrid.flow.grid import FLOWS
-from firmgrid.flow.outages import Mode, Source
-from firmgrid.methods import state_tables
-from firmgrid.methods.combinations import most_probable
+from firmgrid.analytic import state_tables
+from firmgrid.analytic.combinations import most_probable
+from firmgrid.system.grid import FLOWS
+from firmgrid.system.outages import FailureMode, FailureProcess
 
 approx = pytest.approx
 
@@ -71,7 +71,9 @@ def test_bounds_close_in_with_the_order_and_say_that_they_are_bounds(rbts):
 )
 def test_combinations_come_most_probable_first(chances, cap):
     sources = [
-        Source("", str(i), tuple(Mode(p, (2 * i + j,)) for j, p in enumerate(modes)), None)
+        FailureProcess(
+            "", str(i), tuple(FailureMode(p, (2 * i + j,)) for j, p in enumerate(modes)), None
+        )
         for i, modes in enumerate(chances)
     ]
     every = map(math.prod, itertools.product(*([1 - sum(modes), *modes] for modes in chances)))

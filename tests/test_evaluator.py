@@ -8,12 +8,12 @@ from references import DenseLp, flow_bounds, max_flow_served, pyomo_served
 from strategies import shuffled, states
 
 import firmgrid as fg
-from firmgrid.flow.evaluator import Evaluator
-from firmgrid.flow.grid import FLOWS, Grid
-from firmgrid.flow.highs import PersistentLp
-from firmgrid.flow.kernels import dispatcher
-from firmgrid.flow.snapshot import snapshot_of
-from firmgrid.methods.sampler import Sampler
+from firmgrid.evaluate.kernels import dispatcher
+from firmgrid.evaluate.persistent_lp import PersistentLp
+from firmgrid.evaluate.protocol import new_evaluator
+from firmgrid.montecarlo.states.sampler import Sampler
+from firmgrid.system.grid import FLOWS, Grid
+from firmgrid.system.snapshot import snapshot_of
 
 approx = pytest.approx
 every_flow = pytest.mark.parametrize("flow", FLOWS)
@@ -118,9 +118,9 @@ def stressed(rts79):
 def test_what_the_kernels_cannot_prove_goes_to_highs(stressed, flow, monkeypatch):
     grid = Grid(stressed, flow)
     batch = Sampler(grid, seed=3).states(0, 150)
-    proving = Evaluator(grid)
+    proving = new_evaluator(grid)
     monkeypatch.setattr(dispatcher, "_MOST_LIMITS", 1)
-    helpless = Evaluator(grid)
+    helpless = new_evaluator(grid)
     proved, solved = (one.evaluate(batch, quality=True) for one in (proving, helpless))
     assert proving.highs_solves == 0
     assert helpless.highs_solves > 20
@@ -135,15 +135,15 @@ def test_answers_shared_within_a_batch_are_those_of_each_state(rts79):
     snapshots = [snapshot_of(grid, batch, state) for state in range(3000)]
     expected = np.array([one.demand.sum() - lp.most_served(one) for one in snapshots])
     assert 50 < (expected > 1e-6).sum() < 1000
-    assert Evaluator(grid).evaluate(batch).lns == approx(expected, abs=1e-6)
+    assert new_evaluator(grid).evaluate(batch).lns == approx(expected, abs=1e-6)
 
 
 def test_earlier_batches_change_no_digit(stressed):
     grid = Grid(stressed)
-    sampler, used = Sampler(grid, seed=2), Evaluator(grid)
+    sampler, used = Sampler(grid, seed=2), new_evaluator(grid)
     used.evaluate(sampler.states(4096, 2000), quality=True)
     warm, cold = (
-        e.evaluate(sampler.states(0, 2000), quality=True) for e in (used, Evaluator(grid))
+        e.evaluate(sampler.states(0, 2000), quality=True) for e in (used, new_evaluator(grid))
     )
     assert np.array_equal(warm.row_shed, cold.row_shed)
     assert np.array_equal(warm.quality, cold.quality)

@@ -17,7 +17,7 @@ from planning_cases import (
 )
 
 import firmgrid as fg
-from firmgrid.studies.planning.money import Costs, annuity, net_gain
+from firmgrid.studies.expansion.money import Costs, annuity, net_gain
 
 FROZEN = Path(__file__).parent / "frozen"
 # Dalabeeh et al. 2018, in k$ a year by load growth: Table 4, with the base first, and Table 6.

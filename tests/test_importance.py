@@ -7,9 +7,9 @@ from references import assert_agrees
 from strategies import modelled_systems
 
 import firmgrid as fg
-from firmgrid.flow.grid import Grid
-from firmgrid.methods.importance import PLAIN_SHARE, Family, MixtureSampler
-from firmgrid.methods.sampling import find_mixture
+from firmgrid.montecarlo.importance.mixture import PLAIN_SHARE, ExponentialTilts, MixtureSampler
+from firmgrid.montecarlo.sampling import find_mixture
+from firmgrid.system.grid import Grid
 
 
 @settings(max_examples=15)
@@ -30,7 +30,7 @@ def test_weighted_sampling_agrees_with_enumeration(network, flow):
 def test_weights_average_one_and_are_bounded(rts79):
     grid = Grid(rts79)
     mixture = find_mixture(grid, 1, None).mixture
-    _, weights = MixtureSampler(Family(grid), mixture, 2).draw(0, 200_000)
+    _, weights = MixtureSampler(ExponentialTilts(grid), mixture, 2).draw(0, 200_000)
     assert abs(weights.mean() - 1) < 4 * weights.std() / np.sqrt(len(weights))
     assert weights.max() <= 1 / PLAIN_SHARE
 

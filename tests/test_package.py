@@ -13,7 +13,21 @@ import pytest
 import firmgrid as fg
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli", "report", "studies", "methods", "results", "flow", "io", "model"]
+LAYERS = [
+    "cli",
+    "report",
+    "studies",
+    "montecarlo",
+    "analytic",
+    "recorders",
+    "execution",
+    "results",
+    "stats",
+    "evaluate",
+    "system",
+    "io",
+    "model",
+]
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(fg.__path__, "firmgrid.")

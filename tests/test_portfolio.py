@@ -6,7 +6,7 @@ import pytest
 from planning_cases import eight_candidates, exact_figures, line, meshed, rows_by, subsets, unit
 
 import firmgrid as fg
-from firmgrid.methods.options import Options
+from firmgrid.execution.options import Options
 from firmgrid.studies.portfolio.candidates import Candidates
 from firmgrid.studies.portfolio.search import Search
 

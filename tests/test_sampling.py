@@ -10,9 +10,9 @@ from references import assert_agrees
 from strategies import shuffled, small_systems
 
 import firmgrid as fg
-from firmgrid.flow.grid import FLOWS, Grid
-from firmgrid.methods import sampling
-from firmgrid.methods.sampler import Sampler
+from firmgrid.montecarlo import sampling
+from firmgrid.montecarlo.states.sampler import Sampler
+from firmgrid.system.grid import FLOWS, Grid
 
 approx = pytest.approx
 

@@ -11,8 +11,8 @@ from scipy import stats
 from strategies import modelled_systems, shuffled
 
 import firmgrid as fg
-from firmgrid.flow.grid import FLOWS
-from firmgrid.methods.sequential import simulation
+from firmgrid.montecarlo.chronology import simulation
+from firmgrid.system.grid import FLOWS
 
 approx = pytest.approx
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from references import assert_agrees
 
 import firmgrid as fg
-from firmgrid.flow.grid import Grid
+from firmgrid.system.grid import Grid
 
 approx = pytest.approx
 

@@ -9,8 +9,8 @@ from references import assert_agrees
 from strategies import modelled_systems
 
 import firmgrid as fg
-from firmgrid.flow.grid import FLOWS
-from firmgrid.flow.kernels import dispatcher
+from firmgrid.evaluate.kernels import dispatcher
+from firmgrid.system.grid import FLOWS
 
 approx = pytest.approx
 

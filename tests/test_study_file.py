@@ -6,8 +6,8 @@ import pytest
 from planning_cases import meshed, unit
 
 import firmgrid as fg
-from firmgrid.studies.planning.study import annual_investment, projects_of
-from firmgrid.studies.planning.study_file import built_in_studies
+from firmgrid.studies.expansion.study import annual_investment, projects_of
+from firmgrid.studies.expansion.study_file import built_in_studies
 
 FROZEN = Path(__file__).parent / "frozen" / "study-format-1" / "study.toml"
 

@@ -3,7 +3,7 @@
 from comparison import difference, exact, table
 
 import firmgrid as fg
-from firmgrid.studies.planning.money import Costs, annuity, net_gain
+from firmgrid.studies.expansion.money import Costs, annuity, net_gain
 
 CAPITAL = {"A1": 70 * 135, "A2": 360 * 400, "A3": 17_000, "A4": 120_000}
 """In k$, as is all the money here."""

@@ -11,8 +11,6 @@ if TYPE_CHECKING:
     from firmgrid.errors import InputError, InputWarning, Problem, SolverError
     from firmgrid.io.saving import save
     from firmgrid.io.sources import built_in_networks, import_network, load
-    from firmgrid.methods.assess import assess
-    from firmgrid.methods.single_state import StateResult, master_lp, solve_state
     from firmgrid.model.components import Branch, Bus, Generator, LoadLevel
     from firmgrid.model.load_models import DamagePoint, LoadFactor, LoadShaping
     from firmgrid.model.network import Network
@@ -21,25 +19,27 @@ if TYPE_CHECKING:
     from firmgrid.model.wind import fit_weibull
     from firmgrid.report.page import write_report
     from firmgrid.report.plots import plot
-    from firmgrid.results.estimate import Estimate
     from firmgrid.results.result import Interrupted, Result, load_result
     from firmgrid.results.study_result import StudyResult
-    from firmgrid.studies.audit.bottlenecks import bottlenecks
+    from firmgrid.stats.estimate import Estimate
+    from firmgrid.studies.assess import assess
     from firmgrid.studies.availability import availability
+    from firmgrid.studies.bottlenecks.audit import bottlenecks
     from firmgrid.studies.check import Finding, check
-    from firmgrid.studies.credit import credit
-    from firmgrid.studies.planning.alternative import Alternative
-    from firmgrid.studies.planning.expansion import expand
-    from firmgrid.studies.planning.study import Study
-    from firmgrid.studies.planning.study_file import load_study
+    from firmgrid.studies.credit.credit import credit
+    from firmgrid.studies.expansion.alternative import Alternative
+    from firmgrid.studies.expansion.expand import expand
+    from firmgrid.studies.expansion.study import Study
+    from firmgrid.studies.expansion.study_file import load_study
     from firmgrid.studies.portfolio.choice import choose_portfolio
+    from firmgrid.studies.single_state import StateResult, master_lp, solve_state
 
 _HOMES = {
     "errors": ("InputError", "InputWarning", "Problem", "SolverError"),
     "io.saving": ("save",),
     "io.sources": ("built_in_networks", "import_network", "load"),
-    "methods.assess": ("assess",),
-    "methods.single_state": ("StateResult", "master_lp", "solve_state"),
+    "studies.assess": ("assess",),
+    "studies.single_state": ("StateResult", "master_lp", "solve_state"),
     "model.components": ("Branch", "Bus", "Generator", "LoadLevel"),
     "model.load_models": ("DamagePoint", "LoadFactor", "LoadShaping"),
     "model.resources": ("DemandResponse", "PowerPoint", "Storage", "WindFarm"),
@@ -47,18 +47,18 @@ _HOMES = {
     "model.network": ("Network",),
     "report.page": ("write_report",),
     "report.plots": ("plot",),
-    "results.estimate": ("Estimate",),
+    "stats.estimate": ("Estimate",),
     "results.result": ("Interrupted", "Result", "load_result"),
     "results.study_result": ("StudyResult",),
     "model.wind": ("fit_weibull",),
     "studies.availability": ("availability",),
-    "studies.credit": ("credit",),
+    "studies.credit.credit": ("credit",),
     "studies.check": ("Finding", "check"),
-    "studies.audit.bottlenecks": ("bottlenecks",),
-    "studies.planning.alternative": ("Alternative",),
-    "studies.planning.expansion": ("expand",),
-    "studies.planning.study": ("Study",),
-    "studies.planning.study_file": ("load_study",),
+    "studies.bottlenecks.audit": ("bottlenecks",),
+    "studies.expansion.alternative": ("Alternative",),
+    "studies.expansion.expand": ("expand",),
+    "studies.expansion.study": ("Study",),
+    "studies.expansion.study_file": ("load_study",),
     "studies.portfolio.choice": ("choose_portfolio",),
 }
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -43,20 +44,29 @@ def _internal(function: F, **options: bool) -> F:
 def entry(function: F) -> F:
     """Compile a function that Python calls, and keep it on disk with the kernels that it uses."""
     chosen = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = os.fspath(Path(chosen or _PACKAGE / "__pycache__") / _cache_name())
+    numba.config.CACHE_DIR = os.fspath(
+        Path(chosen or _PACKAGE / "__pycache__") / _cache_name(function)
+    )
     try:
         return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = chosen
 
 
+def _cache_name(function: Callable[..., Any]) -> str:
+    """Numba only watches an entry's own file, and would run stale copies of kernels from others."""
+    pending, modules = [function.__module__], {}
+    while pending:
+        if (module := pending.pop()) not in modules:
+            modules[module] = _source(module)
+            pending += re.findall(r"^from (firmgrid\S*) import", modules[module], re.MULTILINE)
+    return f"kernels-{hashlib.sha256(repr(sorted(modules.items())).encode()).hexdigest()[:16]}"
+
+
 @cache
-def _cache_name() -> str:
-    # Numba only watches an entry's own file, and would run stale copies of kernels from others.
-    digest = hashlib.sha256()
-    for path in (_PACKAGE / "bundle.py", *sorted(_PACKAGE.glob("**/kernels/*.py"))):
-        digest.update(path.read_bytes())
-    return f"kernels-{digest.hexdigest()[:16]}"
+def _source(module: str) -> str:
+    path = _PACKAGE.joinpath(*module.split(".")[1:])
+    return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text("utf-8")
 
 
 @contextmanager

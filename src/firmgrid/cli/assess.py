@@ -16,8 +16,8 @@ from firmgrid.cli.results import (
     print_text_table,
 )
 from firmgrid.cli.terminal import print_table
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.wording import quality_table
+from firmgrid.stats.estimate import Estimate
 
 if TYPE_CHECKING:
     from firmgrid.results.result import Result

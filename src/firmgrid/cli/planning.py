@@ -9,7 +9,7 @@ import firmgrid as fg
 from firmgrid.cli import flags
 from firmgrid.cli.results import deliver, print_heading, print_indices, print_legend, print_rows
 from firmgrid.cli.terminal import say
-from firmgrid.results.estimate import Estimate
+from firmgrid.stats.estimate import Estimate
 
 if TYPE_CHECKING:
     from firmgrid.results.study_result import Row

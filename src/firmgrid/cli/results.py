@@ -9,7 +9,7 @@ import click
 import firmgrid as fg
 from firmgrid.cli.terminal import print_json, print_table, say, tell, working
 from firmgrid.results import wording
-from firmgrid.results.estimate import Estimate
+from firmgrid.stats.estimate import Estimate
 
 if TYPE_CHECKING:
     from firmgrid.results.study_result import Row, StudyResult

@@ -16,9 +16,9 @@ from firmgrid.report.blocks import (
 )
 from firmgrid.report.prose import amount, per_period
 from firmgrid.report.standard import Standard
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.study_result import Row, StudyResult
 from firmgrid.results.wording import tabulate
+from firmgrid.stats.estimate import Estimate
 
 _CAUSES = {
     "generation": "lack of generation",

@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from firmgrid.arrays import Floats
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.wording import harmless
+from firmgrid.stats.estimate import Estimate
 
 # The Okabe-Ito colours, which stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"

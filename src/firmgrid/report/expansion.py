@@ -7,10 +7,10 @@ from firmgrid.report.blocks import Section, Summary, Table, chart, section, tabl
 from firmgrid.report.planning_plots import by_growth, ranked
 from firmgrid.report.prose import amount, per_period, percent, thousands
 from firmgrid.report.standard import Standard
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.study_result import Row, StudyResult
 from firmgrid.results.wording import tabulate
-from firmgrid.studies.planning.study import BASE
+from firmgrid.stats.estimate import Estimate
+from firmgrid.studies.expansion.study import BASE
 
 _CASES_SHOWN = 20
 _VERDICTS = {"met": "meets", "missed": "does not meet", "undecided": "may or may not meet"}

@@ -6,9 +6,9 @@ from firmgrid.model.outage import HOURS_PER_YEAR
 from firmgrid.report.blocks import Summary
 from firmgrid.report.prose import amount, listed, per_period
 from firmgrid.report.standard import Standard, Verdict, is_a_year
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.result import Result
 from firmgrid.results.study_result import StudyResult
+from firmgrid.stats.estimate import Estimate
 
 _BUSES_NAMED = 3
 _VERDICTS = {

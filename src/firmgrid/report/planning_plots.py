@@ -22,8 +22,8 @@ from firmgrid.report.canvas import (
     short,
     whiskers,
 )
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.study_result import Row, StudyResult
+from firmgrid.stats.estimate import Estimate
 
 _LINES_SHOWN = 6
 

@@ -11,9 +11,9 @@ from firmgrid.model.naming import unknown
 from firmgrid.report import assessment_plots, planning_plots, study_plots, time_plots
 from firmgrid.report.canvas import styled
 from firmgrid.report.network_plot import Marks, draw_network
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.result import Result
 from firmgrid.results.study_result import StudyResult
+from firmgrid.stats.estimate import Estimate
 
 
 class PlotKind(NamedTuple):

@@ -7,9 +7,9 @@ from firmgrid.report.expansion import rankings, risk_with
 from firmgrid.report.planning_plots import by_growth
 from firmgrid.report.prose import amount, listed, percent, thousands
 from firmgrid.report.standard import Standard
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.study_result import Row, StudyResult
 from firmgrid.results.wording import tabulate
+from firmgrid.stats.estimate import Estimate
 
 
 def summarise(result: StudyResult, standard: Standard) -> Summary:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from firmgrid.report.standard import is_a_year
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.study_result import StudyResult
+from firmgrid.stats.estimate import Estimate
 
 _DIGITS_DROPPED = 3
 

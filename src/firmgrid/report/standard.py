@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from firmgrid.errors import InputError
 from firmgrid.model.outage import HOURS_PER_YEAR
-from firmgrid.results.estimate import Estimate
-from firmgrid.results.tally import CONFIDENCE
-from firmgrid.studies.planning.money import periods_per_year
+from firmgrid.stats.estimate import Estimate
+from firmgrid.stats.tally import CONFIDENCE
+from firmgrid.studies.expansion.money import periods_per_year
 
 Verdict = Literal["met", "missed", "undecided"]
 

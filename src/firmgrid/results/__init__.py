@@ -1,1 +1,1 @@
-"""Estimates, the tallies that they come from, and results on disk."""
+"""What a study found, and its files."""

@@ -1,6 +1,6 @@
 """The names of the indices, and those that follow from others."""
 
-from firmgrid.results.estimate import Estimate
+from firmgrid.stats.estimate import Estimate
 
 QUALITY = {
     "utilized": "Qg111",

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from firmgrid.model.network import Network
 from firmgrid.results import storage, wording
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.notebook import ROWS_SHOWN
 from firmgrid.results.study_result import (
     Estimates,
@@ -18,6 +17,7 @@ from firmgrid.results.study_result import (
     long_table,
     parse_estimates,
 )
+from firmgrid.stats.estimate import Estimate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 from firmgrid.model.network import Network
 from firmgrid.results import storage, wording
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.notebook import ROWS_SHOWN, notebook_html
+from firmgrid.stats.estimate import Estimate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from firmgrid.results.estimate import Estimate
 from firmgrid.results.indices import LABELS, QUALITY
+from firmgrid.stats.estimate import Estimate
 
 if TYPE_CHECKING:
     from firmgrid.results.study_result import Estimates, Row, StudyResult

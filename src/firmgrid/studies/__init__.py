@@ -1,1 +1,1 @@
-"""Questions about a network that take more than one assessment to answer."""
+"""The questions that users ask, each built from the layers below."""

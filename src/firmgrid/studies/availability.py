@@ -8,18 +8,18 @@ from scipy.special import stdtrit
 
 from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
-from firmgrid.flow.grid import Grid, require_network
-from firmgrid.flow.numbering import floats
+from firmgrid.execution.options import Options, Progress
 from firmgrid.jit import stopwatch
-from firmgrid.methods.choice import obstacles
-from firmgrid.methods.options import Options, Progress
-from firmgrid.methods.sequential.history import Historian, History
-from firmgrid.methods.sequential.ledger import by_year
-from firmgrid.methods.sequential.simulation import years_per_chunk
 from firmgrid.model.network import Network
-from firmgrid.results.estimate import Estimate
+from firmgrid.montecarlo.chronology.history import ChronologySampler, History
+from firmgrid.montecarlo.chronology.ledger import by_year
+from firmgrid.montecarlo.chronology.simulation import years_per_chunk
 from firmgrid.results.study_result import StudyResult
-from firmgrid.results.tally import CONFIDENCE
+from firmgrid.stats.estimate import Estimate
+from firmgrid.stats.tally import CONFIDENCE
+from firmgrid.studies.method_choice import obstacles
+from firmgrid.system.grid import Grid, require_network
+from firmgrid.system.numbering import floats
 
 _MOST_ROWS = 20_000_000
 
@@ -42,8 +42,8 @@ def availability(
     options = Options(years=years, seed=seed)
     with stopwatch() as elapsed:
         grid, years = _fleet_grid(network, options), options.years or 0
-        historian = Historian(
-            grid, options.seed, keep_all=True, glances=False, duty=False, reserve_mw=0.0
+        historian = ChronologySampler(
+            grid, options.seed, keep_all=True, probe_times=False, duty=False, reserve_mw=0.0
         )
         batch, pieces = years_per_chunk(grid), []
         for first in range(0, years, batch):
@@ -137,7 +137,7 @@ def _available_shares(grid: Grid, history: History) -> Floats:
     segment = np.repeat(np.arange(len(first) - 1), np.diff(first))
     outage = segments.states.outages[: first[-1]]
     # A unit that is hit twice loses the larger share.
-    order = np.lexsort((fleet.outage_leaves[outage], fleet.outage_part[outage], segment))
+    order = np.lexsort((fleet.remaining_fraction[outage], fleet.outage_part[outage], segment))
     worst = order[
         np.unique(
             (segment * len(grid.parts) + fleet.outage_part[outage])[order], return_index=True
@@ -145,7 +145,7 @@ def _available_shares(grid: Grid, history: History) -> Floats:
     ]
     segment = segment[worst]
     unit = fleet.outage_part[outage[worst]]
-    leaves = fleet.outage_leaves[outage[worst]]
+    leaves = fleet.remaining_fraction[outage[worst]]
     base, shape = history.first_period[segments.year[segment]], fleet.unit_shape[unit]
 
     def output_until(time: Floats) -> Floats:
@@ -170,11 +170,11 @@ def _exact_shares(grid: Grid) -> Floats:
     shares: Floats = np.append(
         (grid.periods.weight @ grid.periods.output_shapes)[fleet.unit_shape], 0
     )
-    for source in grid.outages.sources:
+    for source in grid.outages.processes:
         lost = np.zeros(len(shares))
         for mode in source.modes:
             hit = list(mode.outages)
-            lost[fleet.outage_part[hit]] += mode.probability * (1 - fleet.outage_leaves[hit])
+            lost[fleet.outage_part[hit]] += mode.probability * (1 - fleet.remaining_fraction[hit])
         shares *= 1 - lost
     peakers = {row.generator for row in grid.network.peaking_units}
     shares[: len(grid.generators)][[unit.name in peakers for unit in grid.generators]] = np.nan

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmgrid.flow.evaluator import Evaluator
-from firmgrid.flow.grid import Flow, Grid, lacking_reactance
-from firmgrid.flow.kernels.states import States
+from firmgrid.evaluate.protocol import new_evaluator
 from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
+from firmgrid.system.grid import Flow, Grid, lacking_reactance
+from firmgrid.system.kernels.states import States
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -77,7 +77,7 @@ def _radial_loads(graph: "nx.MultiGraph[str]") -> Iterator[Finding]:
 
 
 def _base_case(grid: Grid) -> Iterator[Finding]:
-    evaluator, (periods, weights) = Evaluator(grid), grid.distinct_periods
+    evaluator, (periods, weights) = new_evaluator(grid), grid.distinct_periods
     share, worst = 0.0, np.zeros(len(grid.buses))
     for start in range(0, len(periods), _PERIODS_PER_BATCH):
         some = slice(start, start + _PERIODS_PER_BATCH)

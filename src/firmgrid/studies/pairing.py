@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from firmgrid.arrays import Floats, Ints
-from firmgrid.flow.evaluator import Outcome, batch_size
-from firmgrid.flow.grid import Grid
-from firmgrid.flow.kernels.states import States
-from firmgrid.methods.combinations import ranges
-from firmgrid.methods.copper_plate import CopperPlate
-from firmgrid.methods.importance import PLAIN_SHARE, Family, Mixture, MixtureSampler
-from firmgrid.methods.options import Options
-from firmgrid.methods.running import Execution
-from firmgrid.methods.sampler import Sampler
-from firmgrid.methods.sampling import find_mixture
-from firmgrid.results.kernels import LEAST, MOST
-from firmgrid.results.tally import Tally
+from firmgrid.analytic.copper_plate import CopperPlate
+from firmgrid.arrays import Floats
+from firmgrid.evaluate.protocol import Outcome, batch_size
+from firmgrid.execution.backends import Execution
+from firmgrid.execution.options import Options
+from firmgrid.montecarlo.importance.mixture import (
+    PLAIN_SHARE,
+    ExponentialTilts,
+    Mixture,
+    MixtureSampler,
+)
+from firmgrid.montecarlo.sampling import find_mixture
+from firmgrid.montecarlo.states.sampler import Sampler
+from firmgrid.stats.kernels import LEAST, MOST
+from firmgrid.stats.tally import Tally
+from firmgrid.system.grid import Grid
+from firmgrid.system.kernels.states import States
 
 Draw = Callable[[int, int], tuple[States, Floats]]
 """From the first sample's number and a count to states and their weights."""
@@ -44,7 +48,7 @@ class Deck:
         if self._mixture is None:
             sampler = Sampler(grid, self._seed)
             return lambda start, count: (sampler.states(start, count), np.ones(count))
-        family, reference = Family(grid), Family(self._reference)
+        family, reference = ExponentialTilts(grid), ExponentialTilts(self._reference)
         family.band, family.band_weight = reference.band, reference.band_weight
         adopted = family.adopt(self._mixture, self._reference)
         return MixtureSampler(family, adopted, self._seed).draw
@@ -54,7 +58,7 @@ class Deck:
         if self._mixture is None:
             return [0, count]
         if count not in self._strata:
-            sampler = MixtureSampler(Family(self._reference), self._mixture, self._seed)
+            sampler = MixtureSampler(ExponentialTilts(self._reference), self._mixture, self._seed)
             self._strata[count] = sorted({0, *accumulate(sampler.sizes(count).tolist())})
         return self._strata[count]
 
@@ -70,10 +74,10 @@ def shared_by(mixture: Mixture, reference: Grid, variants: Iterable[Grid]) -> Mi
     """
 
     def odds(grid: Grid) -> dict[str, list[tuple[float, float]]]:
-        leaves = grid.outages.leaves
+        leaves = grid.outages.remaining_fraction
         return {
             source.key: [(mode.probability, leaves[mode.outages[0]]) for mode in source.modes]
-            for source in grid.outages.sources
+            for source in grid.outages.processes
         }
 
     others = [odds(grid) for grid in variants]
@@ -96,7 +100,7 @@ def planned_mixture(
     Studies use one unless told not to. What sets variants apart is rarer than loss of load, so it
     pays even where it would not for one assessment.
     """
-    if options.plain or options.importance is False or not grid.outages.sources:
+    if options.plain or options.importance is False or not grid.outages.processes:
         return None
     plan: dict[str, Any] = execution.checkpoint.plan if execution.checkpoint else {}
     keys = [f"{name}.{field}" for field in Mixture._fields]
@@ -115,23 +119,6 @@ def mean_harm(plate: CopperPlate) -> Floats:
     """The exact mean of `harm` on the copper plate."""
     losses = plate.means.losses
     return np.array([losses[1], (plate.grid.cost * losses[3::2]).sum()])
-
-
-def some_of(states: States, chosen: Ints) -> States:
-    counts = np.diff(states.first)[chosen]
-    outages = states.outages[ranges(states.first[chosen], counts)]
-    return States(np.append(0, counts.cumsum()), outages, states.period[chosen])
-
-
-def part_shares(grid: Grid, states: States) -> Floats:
-    """By state and part: the share of its capacity that outages leave."""
-    size, outages = len(states.period), states.outages[: states.first[-1]]
-    state = np.repeat(np.arange(size), np.diff(states.first))
-    shares = np.ones((size, len(grid.parts)))
-    np.minimum.at(
-        shares, (state, grid.fleet.outage_part[outages]), grid.fleet.outage_leaves[outages]
-    )
-    return shares
 
 
 def largest_event(tally: Tally, quantity: int, ceiling: float) -> float:

@@ -9,17 +9,17 @@ import numpy as np
 
 from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
-from firmgrid.flow.grid import Grid
-from firmgrid.flow.outages import Unit
-from firmgrid.methods.choice import obstacles
-from firmgrid.methods.findings import KW_PER_MW, has_fixed_costs
 from firmgrid.model.components import Bus
 from firmgrid.model.naming import Directory, split_names
 from firmgrid.model.network import Network
 from firmgrid.model.tables import NAMED
-from firmgrid.studies.planning.alternative import Alternative, rows_added
-from firmgrid.studies.planning.cases import build, dearest_energy, flow_of
-from firmgrid.studies.planning.study import Study, projects_of
+from firmgrid.results.findings import KW_PER_MW, has_fixed_costs
+from firmgrid.studies.expansion.alternative import Alternative, rows_added
+from firmgrid.studies.expansion.cases import build, dearest_energy, flow_of
+from firmgrid.studies.expansion.study import Study, projects_of
+from firmgrid.studies.method_choice import obstacles
+from firmgrid.system.grid import Grid
+from firmgrid.system.outages import Unit
 
 Chosen = frozenset[int]
 """Projects, by their place among the candidates."""

@@ -6,15 +6,15 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from firmgrid.execution.backends import plan_execution
+from firmgrid.execution.options import Options, Progress, no_progress, require_count
 from firmgrid.jit import stopwatch
-from firmgrid.methods.options import Options, Progress, no_progress, require_count
-from firmgrid.methods.running import plan_execution
 from firmgrid.results.result import Interrupted
 from firmgrid.results.study_result import Row, StudyResult
-from firmgrid.studies.planning.alternative import Alternative
-from firmgrid.studies.planning.expansion import Running, compare, require_study
-from firmgrid.studies.planning.money import annuity
-from firmgrid.studies.planning.study import BASE, Study, annual_investment
+from firmgrid.studies.expansion.alternative import Alternative
+from firmgrid.studies.expansion.expand import Running, compare, require_study
+from firmgrid.studies.expansion.money import annuity
+from firmgrid.studies.expansion.study import BASE, Study, annual_investment
 from firmgrid.studies.portfolio.candidates import Candidates, Chosen
 from firmgrid.studies.portfolio.search import Search
 
@@ -78,7 +78,7 @@ def choose_portfolio(
         running = Running(workers, scheduler, checkpoint, lambda done: report(0.8 + 0.2 * done))
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             interrupted = _search(searches, max_sets, report)
-            if interrupted:  # a glance, so that Ctrl-C ends the run soon
+            if interrupted:  # a probe, so that Ctrl-C ends the run soon
                 options = dataclasses.replace(searching, samples=4096)
                 running = Running(workers, scheduler, None, running.progress)
             choices = [

@@ -23,7 +23,7 @@ _NOISE = 1e-8
 """HiGHS drops smaller coefficients too, but says so on standard output."""
 
 
-class Floor(NamedTuple):
+class BendersCut(NamedTuple):
     """For every set, the term is at least `constant` plus the chosen projects' `slopes`."""
 
     term: Term
@@ -31,7 +31,7 @@ class Floor(NamedTuple):
     slopes: Floats
 
     @classmethod
-    def through(cls, term: Term, chosen: Chosen, value: float, slopes: Floats) -> "Floor":
+    def through(cls, term: Term, chosen: Chosen, value: float, slopes: Floats) -> "BendersCut":
         """The one that has this value at this set."""
         return cls(term, value - float(slopes[sorted(chosen)].sum()), slopes)
 
@@ -41,7 +41,7 @@ class Tried(NamedTuple):
 
     cost: float
     eens: float
-    floors: list[Floor]
+    floors: list[BendersCut]
 
 
 class Master:
@@ -64,7 +64,7 @@ class Master:
         for limit in limits:
             self._require(limit)
 
-    def learn(self, floor: Floor) -> None:
+    def learn(self, floor: BendersCut) -> None:
         if floor.term != "eens":
             least = floor.constant / self._unit + self._sum(floor.slopes / self._unit)
             self._model.rules.add(self._model.running[floor.term] >= least)

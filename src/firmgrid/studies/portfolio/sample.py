@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats, Ints
-from firmgrid.flow.evaluator import Evaluator
-from firmgrid.flow.grid import Grid
-from firmgrid.flow.kernels.states import States
-from firmgrid.methods.copper_plate import CopperPlate
-from firmgrid.methods.findings import KW_PER_MW
-from firmgrid.methods.options import Options
-from firmgrid.methods.running import Execution
-from firmgrid.studies.pairing import Deck, planned_mixture, shared_by, some_of
-from firmgrid.studies.planning.money import periods_per_year
+from firmgrid.evaluate.protocol import new_evaluator
+from firmgrid.execution.backends import Execution
+from firmgrid.execution.options import Options
+from firmgrid.results.findings import KW_PER_MW
+from firmgrid.studies.expansion.money import periods_per_year
+from firmgrid.studies.pairing import Deck, planned_mixture, shared_by
 from firmgrid.studies.portfolio.candidates import NOTHING, Candidates, Chosen
-from firmgrid.studies.portfolio.master import Floor, Term, Tried
-from firmgrid.studies.portfolio.network_floors import Pricer, Relaxation
+from firmgrid.studies.portfolio.master import BendersCut, Term, Tried
+from firmgrid.studies.portfolio.network_cuts import Pricer, Relaxation
+from firmgrid.system.grid import Grid
+from firmgrid.system.kernels.states import States
 
 
 class Sample:
@@ -44,9 +44,9 @@ class Sample:
         """The cost is the network's term alone."""
         grid, limit = self._grid(chosen), self._candidates.study.eens_limit_mwh
         states, weights = self._draw(grid)
-        outcome = Evaluator(grid).evaluate(states)
+        outcome = new_evaluator(grid).evaluate(states)
         rows = np.flatnonzero(outcome.lns)
-        lossy, hours = some_of(states, rows), weights[rows] * (grid.network.hours / self._count)
+        lossy, hours = states.take(rows), weights[rows] * (grid.network.hours / self._count)
         shed, lns = outcome.row_shed[outcome.row[rows]], outcome.lns[rows]
         lacking = grid.periods.total_load[lossy.period] - CopperPlate(grid).generation(lossy)
         hourly = np.einsum("sb,b->s", shed, grid.cost * KW_PER_MW)
@@ -63,7 +63,7 @@ class Sample:
             prices *= hours[:, np.newaxis]
             slopes = [(prices[:, columns] * by[rows]).sum() for columns, by in self._moves]
             here = float(np.einsum("sb,sb->", prices, bounds))
-            floors.append(Floor.through(term, chosen, here, np.array(slopes)))
+            floors.append(BendersCut.through(term, chosen, here, np.array(slopes)))
         return Tried(cost, eens, floors)
 
     def _moves_of(self, single: Grid, before: Floats) -> tuple[Ints, Floats]:

@@ -6,12 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from firmgrid.methods.options import Options
-from firmgrid.studies.planning.cases import Plates
-from firmgrid.studies.planning.money import periods_per_year
-from firmgrid.studies.planning.study import annual_investment
+from firmgrid.execution.options import Options
+from firmgrid.studies.expansion.cases import Plates
+from firmgrid.studies.expansion.money import periods_per_year
+from firmgrid.studies.expansion.study import annual_investment
 from firmgrid.studies.portfolio.candidates import NOTHING, Candidates, Chosen
-from firmgrid.studies.portfolio.fleet_floors import fleet_floors
+from firmgrid.studies.portfolio.fleet_cuts import fleet_cuts
 from firmgrid.studies.portfolio.master import Master, Tried
 from firmgrid.studies.portfolio.sample import Sample
 
@@ -67,12 +67,12 @@ class Search:
 
     def evaluate(self, chosen: Chosen) -> Tried:
         cost = float(self._investment[sorted(chosen)].sum()) + self._fleet_cost(chosen)
-        floors = list(fleet_floors("fleet", self._fleet_cost, chosen, self._candidates))
+        floors = list(fleet_cuts("fleet", self._fleet_cost, chosen, self._candidates))
         if self._sample is not None:
             rest = self._sample.evaluate(chosen)
             return Tried(cost + rest.cost, rest.eens, floors + rest.floors)
         if self._limit is not None:
-            floors += fleet_floors("eens", self._fleet_eens, chosen, self._candidates)
+            floors += fleet_cuts("eens", self._fleet_eens, chosen, self._candidates)
         return Tried(cost, self._fleet_eens(chosen), floors)
 
     def _fleet_eens(self, chosen: Chosen) -> float:

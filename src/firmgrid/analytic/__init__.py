@@ -1,0 +1,1 @@
+"""Methods that need no random numbers: the capacity outage table, and enumeration."""

@@ -1,0 +1,212 @@
+"""Generation adequacy by the capacity outage table: exact, or within proven bounds."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from firmgrid.analytic import frequency
+from firmgrid.analytic.copper_plate import DOWN, UP, CopperPlate
+from firmgrid.analytic.outage_table import Tail, mean_above, own_chances
+from firmgrid.analytic.production import (
+    energy_costs,
+    merit_order,
+    production_notes,
+    production_rows,
+    unserved_after_each,
+)
+from firmgrid.analytic.well_being import exact_unhealthy, health_indices
+from firmgrid.arrays import Floats, Ints
+from firmgrid.execution.backends import Execution
+from firmgrid.execution.options import Options
+from firmgrid.recorders.criticality import component_rows
+from firmgrid.recorders.failure_states import likeliest_failures
+from firmgrid.results.findings import Findings, add_fixed_costs, name_estimates, weather_rows
+from firmgrid.stats.estimate import Estimate
+from firmgrid.system.grid import Grid
+from firmgrid.system.kernels import LOSS_MW
+from firmgrid.system.outages import FailureProcess
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WORK = 1e9
+_ROUNDING = 1e-11
+
+
+def plate_for_convolution(grid: Grid) -> CopperPlate:
+    return CopperPlate(grid, _WORK)
+
+
+class _Measurer:
+    """Takes a measure on the plate and, if that is inexact, with outages rounded both ways.
+
+    Each measure only grows, or only shrinks, as more capacity is out; so those two bound it.
+    """
+
+    def __init__(self, plate: CopperPlate) -> None:
+        self.plates = [plate] if plate.exact else [plate, plate.rounded(DOWN), plate.rounded(UP)]
+
+    def values(self, measure: Callable[[CopperPlate], Floats | float]) -> Floats:
+        """Rows for the value, and for the lower and upper bound."""
+        found = np.array([np.atleast_1d(measure(plate)) for plate in self.plates])
+        return np.array([found[0], found.min(axis=0), found.max(axis=0)])
+
+    def estimates(self, values: Floats, *units: str) -> list[Estimate]:
+        return [
+            Estimate(value, 0.0, unit)
+            if len(self.plates) == 1
+            else Estimate.bounded(value, lower * (1 - _ROUNDING), upper * (1 + _ROUNDING), unit)
+            for unit, (value, lower, upper) in zip(
+                units * values.shape[1], np.maximum(values, 0).T.tolist(), strict=False
+            )
+        ]
+
+    def __call__(
+        self, measure: Callable[[CopperPlate], Floats | float], *units: str
+    ) -> list[Estimate]:
+        return self.estimates(self.values(measure), *units)
+
+
+def _less(first: Floats, second: Floats) -> Floats:
+    """The difference of two values with bounds."""
+    return first - second[[0, 2, 1]]
+
+
+def convolve_grid(grid: Grid, options: Options, execution: Execution) -> Findings:
+    plate, hours = plate_for_convolution(grid), grid.network.hours
+    measure = _Measurer(plate)
+    losses = measure(lambda one: one.means.losses, "", "MW")
+    quality = measure(CopperPlate.quality, "MW") if options.quality else []
+    findings = name_estimates(grid, 0, losses, quality)
+    if grid.calendar.has_hours:
+        findings.indices["lole_days"] = measure(_days, "d")[0]
+    _add_frequency(findings, measure)
+    add_fixed_costs(findings, grid)
+    if grid.network.weather_years:
+        by_weather = measure(lambda one: one.means.by_weather.ravel(), "", "MW")
+        findings.breakdowns["weather_years"] = weather_rows(grid, by_weather)
+    if options.well_being:
+        unhealthy = measure.values(exact_unhealthy)
+        risk = measure.values(lambda one: one.means.losses[0])
+        both = measure.estimates(np.hstack([unhealthy, _less(unhealthy, risk)]), "")
+        findings.indices |= health_indices(both[0], both[1], hours)
+    if options.production:
+        _add_production(findings, measure)
+    if options.critical:
+        _add_critical(findings, measure)
+    findings.details["outage_table"] = _outage_table(plate)
+    if not plate.exact:
+        findings.notes.append(
+            f"No affordable step divides every capacity, so outages are counted in steps of "
+            f"{plate.plate.step_mw:g} MW. Rounding them down and up gives the proven bounds."
+        )
+    execution.progress(1.0)
+    return findings
+
+
+def daily_peaks(grid: Grid) -> Ints:
+    """The period with the least margin in each day, a row for each year."""
+    steps, days = grid.calendar.steps, -(-grid.calendar.steps // 24)
+    margin = (grid.ceiling - grid.periods.total_load).reshape(-1, steps)
+    padded = np.pad(margin, ((0, 0), (0, 24 * days - steps)), constant_values=np.inf)
+    hours = padded.reshape(len(margin), days, 24).argmin(axis=2) + 24 * np.arange(days)
+    peaks: Ints = hours + steps * np.arange(len(margin))[:, np.newaxis]
+    return peaks
+
+
+def _days(plate: CopperPlate) -> float:
+    grid, total = plate.grid, 0.0
+    peaks = daily_peaks(grid).ravel()
+    for chosen, table in plate.tables(peaks):
+        risk = Tail.of(table[0], plate.plate.step_mw).above(plate.margin[peaks[chosen]] + LOSS_MW)
+        total += float(grid.periods.weight[peaks[chosen]] @ risk)
+    steps, hours = grid.calendar.steps, grid.network.hours
+    return total * (steps if steps == hours else -(-hours // 24))
+
+
+def _add_frequency(findings: Findings, measure: _Measurer) -> None:
+    if reason := frequency.obstacle(measure.plates[0]):
+        findings.notes.append(f"Convolution gives no LOLF or LOLD here: {reason}.")
+        return
+    hours = measure.plates[0].grid.network.hours
+    events = [frequency.frequency(plate) for plate in measure.plates]
+    found = {"lolf": (events, "events")}
+    if all(events):
+        lole = [plate.means.losses[0] * hours for plate in measure.plates]
+        found["lold"] = [float(time / count) for time, count in zip(lole, events, strict=True)], "h"
+    for name, (values, unit) in found.items():
+        # A frequency need not grow with the outages, so this spread is an error and not a bound.
+        findings.indices[name] = Estimate(values[0], max(values) - min(values), unit)
+
+
+def _add_production(findings: Findings, measure: _Measurer) -> None:
+    grid = measure.plates[0].grid
+    order, costs = merit_order(grid), energy_costs(grid)
+    left = measure.values(unserved_after_each) * grid.network.hours
+    energy = _less(left[:, :-1], left[:, 1:])[:, np.argsort(order)]
+    # Summed by parts, every term but the last grows with the outages, which keeps the bounds tight.
+    rises = np.diff(costs[order], prepend=0.0)
+    total = _less(left[:, :-1] @ rises, left[:, -1] * costs.max(initial=0.0))
+    columns = {
+        "energy": measure.estimates(energy, "MWh"),
+        "cost": measure.estimates(energy * costs, "$"),
+    }
+    findings.breakdowns["production"] = production_rows(grid, dict(columns))
+    findings.indices["operating_cost"] = measure.estimates(total[:, np.newaxis], "$")[0]
+    findings.notes += production_notes(grid)
+    if any(unit.start_cost or unit.stop_cost for unit in grid.generators):
+        findings.notes.append("Starts and stops are costed by the sequential method only.")
+
+
+def _add_critical(findings: Findings, measure: _Measurer) -> None:
+    grid = measure.plates[0].grid
+    base, excess, known = measure.values(_losses), [], {}
+    for process in grid.outages.processes:
+        twins = tuple((m.probability, *grid.fleet.outage_twin[[*m.outages]]) for m in process.modes)
+        if twins not in known:
+            without = measure.values(lambda plate, sound=process: _losses(plate, sound))  # type: ignore[misc]
+            known[twins] = measure.estimates(
+                _less(base, without) * (1 - process.probability), "", "MW"
+            )
+        excess += known[twins]
+    findings.breakdowns["components"] = component_rows(grid, excess, findings.indices["eens"].value)
+    findings.breakdowns["failure_states"], note = likeliest_failures(grid)
+    findings.notes += [note] if note else []
+
+
+def _losses(plate: CopperPlate, sound: FailureProcess | None = None) -> Floats:
+    """LOLP and eLNS, given that one process is sound."""
+
+    def weigh(process: FailureProcess) -> tuple[float, list[float]]:
+        return (1.0, [0.0] * len(process.modes)) if process is sound else own_chances(process)
+
+    (periods, weights) = plate.grid.distinct_periods
+    step_mw = plate.plate.step_mw
+    found = np.zeros(2)
+    for chosen, table in plate.tables(periods, weigh=weigh):
+        margin = plate.margin[periods[chosen]]
+        risk = Tail.of(table[0], step_mw).above(margin + LOSS_MW)
+        found += np.array([risk, mean_above(table[0], step_mw, margin)]) @ weights[chosen]
+    return found
+
+
+def _outage_table(plate: CopperPlate) -> "pd.DataFrame":
+    """For the period with the most capacity: in most networks, the whole fleet's."""
+    import pandas as pd
+
+    period, timed = plate.grid.ceiling.argmax(axis=0, keepdims=True), not frequency.obstacle(plate)
+    table = next(plate.tables(period, frequency=timed))[1]
+    tails = table[:, ::-1].cumsum(axis=1)[:, ::-1]
+    out = np.arange(table.shape[1]) * plate.plate.step_mw
+    columns = {
+        "out_mw": out.round(9),
+        "available_mw": (plate.grid.ceiling[period] - out).round(9),
+        "probability": table[0],
+        "cumulative_probability": np.minimum(tails[0], 1.0),
+    }
+    if timed:
+        columns["cumulative_frequency"] = (
+            np.maximum(tails[1], 0.0) * (out > 0) * plate.grid.network.hours
+        )
+    return pd.DataFrame({name: column[table[0] > 0] for name, column in columns.items()})

@@ -1,0 +1,1 @@
+"""Compiled proofs of the master LP's optimum. What they cannot prove, they leave to HiGHS."""

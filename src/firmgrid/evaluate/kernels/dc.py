@@ -1,0 +1,230 @@
+"""DC power flow on sparse factors that follow the outages.
+
+Buses are eliminated by the star-mesh transform. A pivot is then a sum of susceptances, never a
+difference, so very unequal reactances lose no digits, and the last bus of each island gets a
+pivot of exactly zero, which makes it that island's reference. Where capacitors or extreme ratios
+could spoil that, the flows are checked against the injections.
+"""
+
+import numpy as np
+
+from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.bundle import Bundle
+from firmgrid.evaluate.kernels.limits import GAVE_UP, NEW_PER_ROUND, Limits, append_limit
+from firmgrid.evaluate.kernels.topology import Topology
+from firmgrid.jit import inline, kernel
+
+_CACHED_NUMBERS = 2**21
+_WELL_CONDITIONED = 1e4
+
+
+class Factors(Bundle):
+    """Buses in order of elimination; step k ties its bus to the later `tie_bus[...]`."""
+
+    order: Ints
+    step_of: Ints
+    first_tie: Ints
+    tie_bus: Ints
+    tie_step: Ints
+    first_incoming: Ints
+    incoming_tie: Ints
+    susceptance: Floats
+    tie_weight: Floats
+    tie_share: Floats
+    inverse_pivot: Floats
+    stale: Flags
+    angle: Floats
+    overloaded: Ints
+    ptdf: Floats
+    """Rows of the PTDF matrix, in as many slots as a fixed budget allows."""
+    ptdf_branch: Ints
+    check_balance: bool
+    has_capacitors: bool
+    resonant: Flags
+    """The steps at which positive and negative reactances cancel, so that flows are not fixed."""
+
+
+def new_factors(buses: int, from_bus: Ints, to_bus: Ints, susceptance: Floats) -> Factors:
+    """Lay out the factors for the intact network; an outage only makes some entries zero."""
+    order = _elimination_order(buses, from_bus, to_bus)
+    step_of = np.argsort(order)
+    later: list[set[int]] = [set() for _ in range(buses)]
+    for ends in zip(step_of[from_bus].tolist(), step_of[to_bus].tolist(), strict=True):
+        later[min(ends)].add(max(ends))
+    for ties in later:
+        if ties:
+            later[min(ties)] |= ties - {min(ties)}
+    counts = [len(ties) for ties in later]
+    targets = np.array([step for ties in later for step in sorted(ties)], np.int64)
+    incoming = np.argsort(targets, kind="stable")
+    slots = max(1, min(len(susceptance), _CACHED_NUMBERS // buses))
+    ac = susceptance[susceptance != 0]
+    return Factors(
+        order=order,
+        step_of=step_of,
+        first_tie=np.concatenate([[0], np.cumsum(counts)]),
+        tie_bus=order[targets],
+        tie_step=np.repeat(np.arange(buses), counts),
+        first_incoming=np.searchsorted(targets[incoming], np.arange(buses + 1)),
+        incoming_tie=incoming,
+        susceptance=susceptance,
+        tie_weight=np.zeros(len(targets)),
+        tie_share=np.zeros(len(targets)),
+        inverse_pivot=np.zeros(buses),
+        stale=np.zeros(buses, np.bool_),
+        angle=np.zeros(buses),
+        overloaded=np.zeros(len(susceptance), np.int64),
+        ptdf=np.zeros((slots, buses)),
+        ptdf_branch=np.full(slots, -1),
+        has_capacitors=bool((ac < 0).any()),
+        resonant=np.zeros(buses, np.bool_),
+        check_balance=bool(len(ac) and (ac.min() < 0 or ac.max() > _WELL_CONDITIONED * ac.min())),
+    )
+
+
+def _elimination_order(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
+    """SuperLU's minimum-degree order for the network's pattern."""
+    if not len(from_bus):
+        return np.arange(buses)
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    links = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(buses, buses))
+    pattern = sparse.csc_array(links + links.T + 2 * len(from_bus) * sparse.eye_array(buses))
+    factors = splu(pattern, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return np.argsort(factors.perm_c)
+
+
+@inline
+def mark_switched(factors: Factors, topology: Topology, branch: int) -> None:
+    first, second = topology.from_bus[branch], topology.to_bus[branch]
+    factors.stale[min(factors.step_of[first], factors.step_of[second])] = True
+
+
+@kernel
+def refactor(factors: Factors, topology: Topology) -> None:
+    """Redo only the steps that depend on a switched branch: a low-rank update without drift."""
+    gathered = factors.angle
+    factors.ptdf_branch[:] = -1
+    for step in range(len(factors.order)):
+        if not factors.stale[step]:
+            continue
+        factors.stale[step] = False
+        bus, first, last = factors.order[step], factors.first_tie[step], factors.first_tie[step + 1]
+        for tie in range(first, last):
+            gathered[factors.tie_bus[tie]] = 0.0
+        own = 0.0
+        for end in range(topology.first_end[bus], topology.first_end[bus + 1]):
+            branch, other = topology.end_branch[end], topology.end_neighbour[end]
+            if topology.in_service[branch] and factors.step_of[other] > step:
+                gathered[other] += factors.susceptance[branch]
+                own += abs(factors.susceptance[branch])
+        for position in range(factors.first_incoming[step], factors.first_incoming[step + 1]):
+            incoming = factors.incoming_tie[position]
+            share = factors.tie_share[incoming]
+            for tie in range(incoming + 1, factors.first_tie[factors.tie_step[incoming] + 1]):
+                gathered[factors.tie_bus[tie]] += share * factors.tie_weight[tie]
+        pivot, size = 0.0, 0.0
+        for tie in range(first, last):
+            factors.tie_weight[tie] = gathered[factors.tie_bus[tie]]
+            pivot += factors.tie_weight[tie]
+            size += abs(factors.tie_weight[tie])
+        factors.resonant[step] = abs(pivot) < 1e-7 * max(size, own)
+        factors.inverse_pivot[step] = 1.0 / pivot if pivot != 0.0 else 0.0
+        for tie in range(first, last):
+            factors.tie_share[tie] = factors.tie_weight[tie] * factors.inverse_pivot[step]
+        if last > first:
+            factors.stale[factors.step_of[factors.tie_bus[first]]] = True
+
+
+@kernel
+def label_by_ties(factors: Factors, island: Ints) -> int:
+    """Number the islands: a bus is in that of any later bus that it is tied to."""
+    islands = 0
+    for step in range(len(island) - 1, -1, -1):
+        tie, last = factors.first_tie[step], factors.first_tie[step + 1]
+        while tie < last and factors.tie_weight[tie] == 0.0:
+            tie += 1
+        island[factors.order[step]] = island[factors.tie_bus[tie]] if tie < last else islands
+        islands += tie == last
+    return islands
+
+
+@inline
+def _solve(factors: Factors, values: Floats) -> None:
+    """Turn injections into angles, in place."""
+    for step in range(len(values)):
+        bus = factors.order[step]
+        injection = values[bus]
+        for tie in range(factors.first_tie[step], factors.first_tie[step + 1]):
+            values[factors.tie_bus[tie]] += factors.tie_share[tie] * injection
+        values[bus] = injection * factors.inverse_pivot[step]
+    for step in range(len(values) - 1, -1, -1):
+        bus = factors.order[step]
+        angle = values[bus]
+        for tie in range(factors.first_tie[step], factors.first_tie[step + 1]):
+            angle += factors.tie_share[tie] * values[factors.tie_bus[tie]]
+        values[bus] = angle
+
+
+@inline
+def _overload(topology: Topology, branch: int) -> float:
+    flow: float = topology.flow[branch]
+    excess: float = max(flow - topology.forward[branch], -flow - topology.backward[branch])
+    return excess
+
+
+@inline
+def add_overloads(
+    factors: Factors, topology: Topology, injection: Floats, limits: Limits, tolerance: float
+) -> int:
+    """Find the flows, add the worst overloaded branches to `limits` and return how many."""
+    angle, flow = factors.angle, topology.flow
+    for bus in range(len(angle)):
+        angle[bus] = injection[bus]
+    if factors.has_capacitors and factors.resonant.any():
+        return GAVE_UP
+    _solve(factors, angle)
+    overloads = 0
+    for branch in range(len(flow)):
+        across = angle[topology.from_bus[branch]] - angle[topology.to_bus[branch]]
+        flow[branch] = factors.susceptance[branch] * across if topology.in_service[branch] else 0.0
+        if not _overload(topology, branch) <= tolerance:
+            factors.overloaded[overloads] = branch
+            overloads += 1
+    if overloads == 0:
+        sound = not factors.check_balance or _balances(topology, injection, 16 * tolerance)
+        return 0 if sound else GAVE_UP
+    for _ in range(min(overloads, NEW_PER_ROUND)):
+        worst = factors.overloaded[0]
+        for branch in factors.overloaded[:overloads]:
+            if _overload(topology, branch) > _overload(topology, worst):
+                worst = branch
+        flow[worst] = 0.0
+        row = append_limit(limits, -topology.backward[worst], topology.forward[worst])
+        if row == GAVE_UP:
+            return GAVE_UP
+        slot = worst % len(factors.ptdf_branch)
+        ptdf = factors.ptdf[slot]
+        if factors.ptdf_branch[slot] != worst:
+            factors.ptdf_branch[slot] = worst
+            ptdf[:] = 0.0
+            ptdf[topology.from_bus[worst]] = factors.susceptance[worst]
+            ptdf[topology.to_bus[worst]] = -factors.susceptance[worst]
+            _solve(factors, ptdf)
+        for bus in range(len(ptdf)):
+            limits.weights[row, bus] = ptdf[bus]
+    return overloads
+
+
+@kernel
+def _balances(topology: Topology, injection: Floats, tolerance: float) -> bool:
+    """A flow is a difference of angles, which loses digits across a tiny reactance."""
+    for bus in range(len(injection)):
+        leaving = 0.0
+        for end in range(topology.first_end[bus], topology.first_end[bus + 1]):
+            branch = topology.end_branch[end]
+            leaving += topology.flow[branch] * (1.0 if topology.from_bus[branch] == bus else -1.0)
+        if not abs(leaving - injection[bus]) <= tolerance:
+            return False
+    return True

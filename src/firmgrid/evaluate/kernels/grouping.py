@@ -1,0 +1,85 @@
+"""Sorting a batch into groups of states that differ only in the size of their load."""
+
+from typing import Any
+
+import numpy as np
+
+from firmgrid.arrays import Ints, Keys
+from firmgrid.bundle import Bundle
+from firmgrid.jit import entry, inline
+from firmgrid.system.kernels.states import Fleet, Periods, States
+
+_STIR = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Groups(Bundle):
+    first: Ints
+    """Group g holds the states `members[first[g]]` up to `members[first[g + 1]]`."""
+    members: Ints
+    topology: Keys
+    """Equal for groups with the same branches out; only used to bring those together."""
+
+
+@inline
+def _alike(states: States, fleet: Fleet, periods: Periods, one: int, other: int) -> bool:
+    start, count = states.first[one], states.first[one + 1] - states.first[one]
+    other_start = states.first[other]
+    if count != states.first[other + 1] - other_start:
+        return False
+    for offset in range(count):
+        twin = fleet.outage_twin[states.outages[start + offset]]
+        if twin != fleet.outage_twin[states.outages[other_start + offset]]:
+            return False
+    for farm in range(states.wind.shape[1]):
+        if states.wind[one, farm] != states.wind[other, farm]:
+            return False
+    return bool(periods.ray[states.period[one]] == periods.ray[states.period[other]])
+
+
+def group_states(states: States, fleet: Fleet, periods: Periods) -> Groups:
+    """Group states with the same outages, up to twins, on the same ray of load."""
+    size = len(states.period)
+    bits = (2 * size).bit_length()
+    room = Groups(np.zeros(size + 2, np.int64), np.empty(size, np.int64), np.zeros(size, np.uint64))
+    table, notes = np.full(2**bits, -1, np.int32), np.empty((2, size), np.int32)
+    found = _group(states, fleet, periods, room, table, bits, notes)
+    return room.replace(first=room.first[: found + 1], topology=room.topology[:found])
+
+
+@entry
+def _group(
+    states: States, fleet: Fleet, periods: Periods, room: Groups, table: Any, bits: int, notes: Any
+) -> int:
+    first = room.first
+    members = room.members
+    topology = room.topology
+    group_of = notes[0]
+    leader = notes[1]
+    size, groups = len(members), 0
+    for state in range(size):
+        key = np.uint64(periods.ray[states.period[state]] + 1) * _STIR
+        for position in range(states.first[state], states.first[state + 1]):
+            twin = np.uint64(fleet.outage_twin[states.outages[position]] + 1)
+            key = (key ^ (key >> np.uint64(29)) ^ twin) * _STIR
+        for farm in range(states.wind.shape[1]):
+            key = (
+                key ^ (key >> np.uint64(29)) ^ np.uint64(states.wind[state, farm] * 2**52)
+            ) * _STIR
+        slot = np.int64(key >> np.uint64(64 - bits))
+        while table[slot] >= 0 and not _alike(states, fleet, periods, state, leader[table[slot]]):
+            slot = (slot + 1) & (len(table) - 1)
+        if table[slot] < 0:
+            table[slot], leader[groups] = groups, state
+            groups += 1
+        group_of[state] = table[slot]
+        first[table[slot] + 2] += 1
+    for group in range(groups):
+        first[group + 2] += first[group + 1]
+        for position in range(states.first[leader[group]], states.first[leader[group] + 1]):
+            part = fleet.outage_part[states.outages[position]]
+            if part >= len(fleet.unit_bus):
+                topology[group] = (topology[group] ^ np.uint64(part + 1)) * _STIR
+    for state in range(size):
+        members[first[group_of[state] + 1]] = state
+        first[group_of[state] + 1] += 1
+    return groups

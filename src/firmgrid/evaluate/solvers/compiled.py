@@ -1,0 +1,153 @@
+"""The default evaluator: compiled proofs first, and HiGHS for the rest."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from firmgrid.arrays import Floats, Ints
+from firmgrid.evaluate.kernels.batch import (
+    AVAILABLE,
+    REACH,
+    SITE_REACH,
+    SITE_SERVED,
+    Answers,
+    Scratch,
+    solve_groups,
+)
+from firmgrid.evaluate.kernels.dispatcher import Dispatcher, new_dispatcher
+from firmgrid.evaluate.kernels.grouping import Groups, group_states
+from firmgrid.evaluate.kernels.storage import StorageProblem
+from firmgrid.evaluate.protocol import Constraints, Outcome
+from firmgrid.evaluate.quality import quality_indices
+from firmgrid.system.grid import FLOWS, Grid
+from firmgrid.system.kernels import LOSS_MW
+from firmgrid.system.kernels.states import States
+from firmgrid.system.snapshot import snapshot_of
+
+if TYPE_CHECKING:
+    from firmgrid.evaluate.persistent_lp import PersistentLp
+
+
+SHORTCUTS = True
+
+
+def build(grid: Grid, constraints: Constraints | None) -> "CompiledEvaluator":
+    assert constraints is None
+    return CompiledEvaluator(grid)
+
+
+class CompiledEvaluator:
+    """Solves batches for one grid. An answer depends on its batch alone, never on earlier ones."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.highs_solves = 0
+        self.site_mw = float(grid.fleet.site_mw.sum())
+        self._dispatcher = new_dispatcher(
+            FLOWS.index(grid.flow),
+            grid.lines,
+            store_bus=grid.fleet.store_bus,
+            cost=grid.cost,
+            sink_weight=grid.highest_load,
+            scale_mw=float(max(grid.fleet.unit_mw.sum(), grid.periods.total_load.max())),
+        )
+        self.dispatcher: Dispatcher | None = self._dispatcher
+        self.scratch = Scratch(
+            unit_share=np.ones(len(grid.units)),
+            in_service=np.ones(len(grid.branches), np.bool_),
+            supply=np.zeros(len(grid.buses)),
+        )
+
+    def evaluate(self, states: States, *, quality: bool = False, spare: bool = True) -> Outcome:
+        """Without `spare`, only the four quality indices of needed capacity are meaningful."""
+        grid = self.grid
+        groups = group_states(states, grid.fleet, grid.periods)
+        answers = self._prove(states, groups, quality, spare)
+        self._settle_unproved(states, groups, answers)
+        if not quality:
+            return Outcome(answers.row, answers.lns, answers.shed, None, None)
+        load, lns = grid.periods.total_load[states.period], answers.lns[answers.row]
+        indices = quality_indices(load, lns, answers.optima, self.site_mw)
+        return Outcome(answers.row, answers.lns, answers.shed, answers.optima, indices)
+
+    def dispatch(self, state: States) -> tuple[Floats, Floats]:
+        """Generation by bus and flow by branch in an optimum of a single state."""
+        answers = self._prove(state, group_states(state, self.grid.fleet, self.grid.periods), False)
+        if np.isnan(answers.lns).any():
+            self.lp.forget()
+            found = self.lp.dispatch(snapshot_of(self.grid, state))
+            return found.generation, found.flow
+        value = self._dispatcher.tableau.value
+        buses = len(self.grid.buses)
+        links = self.grid.lines.links
+        flow = self._dispatcher.topology.flow.copy()
+        flow[links] = value[2 * buses : 2 * buses + len(links)]
+        return value[:buses].copy(), flow
+
+    def dispatch_storage(self, problem: StorageProblem) -> None:
+        self.lp.dispatch_storage(problem)
+        self.highs_solves += 1
+
+    def _prove(self, states: States, groups: Groups, quality: bool, spare: bool = False) -> Answers:
+        size, grid = len(states.period), self.grid
+        answers = Answers(
+            row=np.zeros(size, np.int64),
+            lns=np.empty(size + 1),
+            shed=np.empty((size + 1, len(grid.buses))),  # only rows that are used take memory
+            optima=np.empty((4, size if quality else 0)),
+        )
+        answers.lns[0] = answers.shed[0] = 0.0
+        order = np.argsort(groups.topology, kind="stable")
+        rows = solve_groups(
+            self._dispatcher,
+            grid.fleet,
+            grid.periods,
+            states,
+            groups,
+            order,
+            self.scratch,
+            answers,
+            spare,
+        )
+        return answers.replace(lns=answers.lns[:rows], shed=answers.shed[:rows])
+
+    @cached_property
+    def lp(self) -> "PersistentLp":
+        from firmgrid.evaluate.persistent_lp import PersistentLp
+
+        return PersistentLp(self.grid)
+
+    def _settle_unproved(self, states: States, groups: Groups, answers: Answers) -> None:
+        open_rows, open_optima = np.flatnonzero(np.isnan(answers.lns)), np.isnan(answers.optima)
+        if len(open_rows) or open_optima.any():
+            self.lp.forget()
+            self._settle_shedding(states, answers, open_rows)
+            self._settle_optima(states, groups, answers, np.argwhere(open_optima))
+
+    def _settle_shedding(self, states: States, answers: Answers, open_rows: Ints) -> None:
+        example = np.zeros(len(answers.lns), np.int64)
+        example[answers.row] = np.arange(len(answers.row))
+        for row in open_rows:
+            snapshot = snapshot_of(self.grid, states, example[row])
+            shed = np.clip(snapshot.demand - self.lp.dispatch(snapshot).served, 0, snapshot.demand)
+            answers.shed[row] = shed if shed.sum() > LOSS_MW else 0.0
+            answers.lns[row] = answers.shed[row].sum()
+            self.highs_solves += 1
+
+    def _settle_optima(self, states: States, groups: Groups, answers: Answers, cells: Ints) -> None:
+        grid, known = self.grid, {}
+        group_of = np.empty(len(answers.row), np.int64)
+        group_of[groups.members] = np.repeat(np.arange(len(groups.topology)), np.diff(groups.first))
+        for kind, state in cells.tolist():
+            assert kind != AVAILABLE
+            key = kind, (answers.row if kind == SITE_SERVED else group_of)[state]
+            if key not in known:
+                snapshot = snapshot_of(grid, states, state)
+                if kind in (SITE_SERVED, SITE_REACH):
+                    snapshot = snapshot._replace(supply=grid.fleet.site_mw)
+                if kind in (REACH, SITE_REACH):
+                    snapshot = snapshot._replace(demand=np.where(grid.highest_load > 0, np.inf, 0))
+                known[key] = self.lp.most_served(snapshot)
+                self.highs_solves += 1
+            answers.optima[kind, state] = known[key]

@@ -1,0 +1,1 @@
+"""What a run was asked for, and where it runs: threads, Dask and checkpoints."""

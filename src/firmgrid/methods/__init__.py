@@ -1,1 +1,0 @@
-"""Ways to produce weighted states, and to turn their outcomes into a result."""

@@ -1,0 +1,1 @@
+"""The Monte Carlo engine: sample processes, one driver and one stopping rule."""

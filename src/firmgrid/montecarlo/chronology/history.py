@@ -1,0 +1,221 @@
+"""What happens in a run of years, before any of it is evaluated."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmgrid.analytic.production import merit_order
+from firmgrid.arrays import Floats, Ints
+from firmgrid.montecarlo.chronology.clocks import build_clocks, events_per_hour, timed_processes
+from firmgrid.montecarlo.chronology.kernels.clocks import Events, Present, Sieve, draw_events
+from firmgrid.montecarlo.chronology.kernels.commitment import Merit, commit
+from firmgrid.montecarlo.chronology.kernels.timeline import (
+    LEVELS,
+    PROBES,
+    Outlook,
+    Segments,
+    cut_segments,
+    fill_states,
+)
+from firmgrid.montecarlo.chronology.kernels.weather import Weather
+from firmgrid.montecarlo.chronology.weather import build_weather
+from firmgrid.montecarlo.kernels.streams import fill_uniforms
+from firmgrid.montecarlo.states.sampler import stream_key
+from firmgrid.system.grid import Grid
+from firmgrid.system.kernels import LOSS_MW
+from firmgrid.system.kernels.states import States
+from firmgrid.system.numbering import floats
+
+_SETTLING_REPAIRS = 10
+
+
+@dataclass(frozen=True)
+class History:
+    hours: int
+    first_period: Ints
+    """Of each year: this picks its weather year and its load factor."""
+    weather: Weather
+    segments: Segments
+    probe_times: Floats
+    duty: Floats | None
+    """Energy, starts and stops by year and unit."""
+
+    def states(self, segment: Ints, hour: Ints) -> States:
+        """The states of some segments in the given hours."""
+        first = np.append(0, np.cumsum(np.diff(self.segments.states.first)[segment]))
+        period = self.first_period[self.segments.year[segment]] + hour % self.hours
+        wind = np.empty((len(segment), len(self.weather.keys)))
+        states = States(first, np.empty(first[-1], np.int64), period, wind)
+        fill_states(self.segments, segment, hour, self.weather, self.hours, states)
+        return states
+
+
+def settling_hours(grid: Grid, *, duty: bool) -> float:
+    """How long before each year its clocks start. Grids share their years only if this is equal."""
+    on_call = {f"generator:{row.generator}" for row in grid.network.peaking_units}
+    repairs = (
+        math.ceil(_SETTLING_REPAIRS * (process.modes[0].hours or 0))
+        for process in timed_processes(grid)
+        if process.key in on_call and process.probability < 1
+    )
+    return max([24.0 if duty or on_call else 0.0, *repairs])
+
+
+class ChronologySampler:
+    """Draws years. Each depends on the seed, the parts' names and its own number alone."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        seed: int,
+        *,
+        keep_all: bool,
+        probe_times: bool,
+        duty: bool,
+        reserve_mw: float,
+        least_settling_h: float = 0.0,
+    ) -> None:
+        """Unless `keep_all`, segments with `reserve_mw` of generation to spare are dropped."""
+        self.grid, self._seed, self._keep_all = grid, seed, keep_all
+        self._probes, self._hours = PROBES * probe_times, grid.network.hours
+        processes = timed_processes(grid)
+        self._clocks = clocks = build_clocks(grid, processes, seed)
+        self._present = Present(
+            outages=np.zeros(clocks.outages + 1, np.int64),
+            size=np.zeros(1, np.int64),
+            down=np.zeros(len(grid.farms) + len(grid.stores), np.int64),
+        )
+        self.outlook = _outlook(grid, reserve_mw)
+        clock, start_failure = np.full(len(grid.units), -1), np.zeros(len(grid.units))
+        failure = {
+            row.generator: row.start_failure_probability for row in grid.network.peaking_units
+        }
+        settling = max(settling_hours(grid, duty=duty), least_settling_h)
+        for number in np.flatnonzero(clocks.on_call):
+            mode = processes[number].modes[0]
+            clock[mode.outages[0]] = number
+            start_failure[mode.outages[0]] = failure[processes[number].name]
+        self._merit = Merit(merit_order(grid), clock, start_failure, -float(settling), self._hours)
+        out_at_once = sum(
+            mode.probability * len(mode.outages) for s in processes for mode in s.modes
+        )
+        self._out_at_once = out_at_once + 1
+        self.events_per_year = events_per_hour(processes) * (self._hours + settling) + out_at_once
+        self._slack = 1.2
+        self._daily_spare = np.zeros((0, 0)) if keep_all or settling else _daily(self.outlook)
+
+    def draw(self, first_year: int, years: int) -> History:
+        weight = self.grid.periods.weight.reshape(-1, self._hours).sum(axis=1)
+        chances = np.empty((years, 1 + PROBES))
+        fill_uniforms(np.uint64(stream_key(self._seed, "year")), first_year, chances)
+        block = np.searchsorted(weight.cumsum()[:-1], chances[:, 0], side="right")
+        first_period = block * self._hours
+        probe_times = (np.arange(self._probes) + chances[:, 1 : 1 + self._probes]) * (
+            self._hours / PROBES
+        )
+        weather = build_weather(self.grid, self._seed, first_year, years)
+        while (found := self._try(first_period, weather, probe_times)) is None:
+            self._slack *= 2
+        return History(self._hours, first_period, weather, found[0], probe_times, found[1])
+
+    def _try(
+        self, first_period: Ints, weather: Weather, probe_times: Floats
+    ) -> tuple[Segments, Floats | None] | None:
+        """None if the arrays turn out to be too small."""
+        grid, clocks, years = self.grid, self._clocks, len(first_period)
+        a_year = int(
+            self._slack * (self.events_per_year + len(np.unique(self.outlook.run_end)) + 4)
+        )
+        room = years * a_year + 4 * len(grid.units) + 64
+        events, loose, duty = _events(years, room), _events(8 * a_year + 1, 4 * a_year), None
+        span = self._merit.start, float(self._hours)
+        days = self._daily_spare.shape[1] + 2
+        sieve = Sieve(
+            self._daily_spare,
+            first_period // self._hours,
+            probe_times,
+            np.zeros(days),
+            np.zeros(days, np.int64),
+        )
+        if not draw_events(clocks, weather.first_year, *span, sieve, events, loose):
+            return None
+        if self._merit.start:
+            merged, duty = _events(years, room), np.zeros((years, len(grid.units), 3))
+            setting = self._merit, grid.fleet, grid.periods, clocks, weather, first_period
+            if not commit(*setting, events, self._present, merged, duty):
+                return None
+            events = merged
+        found = Segments(
+            states=States(
+                first=np.zeros(room + 1, np.int64),
+                outages=np.empty(int(room * self._out_at_once), np.int64),
+                period=np.empty(room, np.int64),
+            ),
+            year=np.empty(room, np.int64),
+            start=np.empty(room),
+            stop=np.empty(room),
+            lost_mw=np.empty(room),
+            down=np.empty((room, len(self._present.down)), np.int64),
+        )
+        count = cut_segments(
+            clocks,
+            events,
+            self.outlook,
+            first_period,
+            probe_times,
+            self._keep_all,
+            self._present,
+            found,
+        )
+        if count < 0:
+            return None
+        states = States(
+            found.states.first[: count + 1], found.states.outages, found.states.period[:count]
+        )
+        rest = {
+            name: getattr(found, name)[:count]
+            for name in ("year", "start", "stop", "lost_mw", "down")
+        }
+        return Segments(states=states, **rest), duty
+
+
+def _events(years: int, room: int) -> Events:
+    return Events(np.zeros(years + 1, np.int64), np.empty(room), np.empty(room, np.int64))
+
+
+def _daily(outlook: Outlook) -> Floats:
+    spare = outlook.spare_mw.reshape(-1, outlook.hours)
+    daily = np.minimum.reduceat(spare, np.arange(0, outlook.hours, 24), axis=1)
+    daily[:, 0] = np.minimum(daily[:, 0], spare[:, -1])  # a year begins under its last hour's load
+    return daily
+
+
+def run_starts(grid: Grid) -> Ints:
+    """The hours at which the set of units on maintenance changes, from 0."""
+    planned = grid.network.maintenance
+    edges = [row.first_hour - 1 + length for row in planned for length in (0, row.duration_h)]
+    return np.unique(np.array([0, *edges]) % grid.network.hours)
+
+
+def _outlook(grid: Grid, reserve_mw: float) -> Outlook:
+    periods, fleet, hours = grid.periods, grid.fleet, grid.network.hours
+    doubtful = floats(bool(farm.weibull_shape or farm.unavailability) for farm in grid.farms)
+    farms = slice(len(grid.generators), None)
+    wind = periods.output_shapes[:, fleet.unit_shape[farms]] @ (fleet.unit_mw[farms] * doubtful)
+    spare = grid.ceiling - wind - periods.total_load - reserve_mw + LOSS_MW / 2
+    stress = -spare if grid.flow == "copperplate" else periods.total_load
+    worst = np.tile(np.arange(len(stress)), (LEVELS, 1))
+    for level in range(1, LEVELS):
+        early = worst[level - 1]
+        late = early[np.minimum(np.arange(len(stress)) + 2 ** (level - 1), len(stress) - 1)]
+        worst[level] = np.where(stress[late] > stress[early], late, early)
+    edges = np.append(run_starts(grid), hours)
+    return Outlook(
+        hours=hours,
+        stress=stress,
+        worst=worst,
+        spare_mw=spare,
+        least_spare_mw=float(spare.min()),
+        run_end=np.repeat(edges[1:], np.diff(edges)),
+    )

@@ -1,0 +1,1 @@
+"""Importance sampling: a mixture of tilted distributions, and how it is fitted."""

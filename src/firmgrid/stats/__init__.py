@@ -1,0 +1,1 @@
+"""Estimates, the running sums that they come from, and their errors."""

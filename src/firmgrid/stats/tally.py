@@ -1,0 +1,100 @@
+"""Running sums that merge, and the errors that follow from them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from firmgrid.arrays import Floats
+from firmgrid.stats.estimate import Estimate
+from firmgrid.stats.kernels import LEAST, MOST, PLAIN_SUM, SQUARES, SUM
+
+__all__ = ["CONFIDENCE", "PLAIN_SUM", "SQUARES", "SUM", "Tally"]
+
+FEW_EVENTS = 20
+CONFIDENCE = 0.95
+_NOISE = 1e-9
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over `samples` samples, with one row of `sums` for each quantity."""
+
+    samples: int
+    sums: Floats
+
+    @classmethod
+    def empty(cls, quantities: int, samples: int = 0) -> "Tally":
+        sums = np.zeros((quantities, 6))
+        sums[:, LEAST], sums[:, MOST] = np.inf, -np.inf
+        return cls(samples, sums)
+
+    @classmethod
+    def of(
+        cls,
+        values: Floats,
+        samples: int,
+        control: Floats | None = None,
+        weights: Floats | None = None,
+    ) -> "Tally":
+        """From a row for each sample that may not be zero, and a column for each quantity."""
+        from firmgrid.stats.kernels.adding import add_rows
+
+        tally, noise = cls.empty(values.shape[1], samples), 0.0 if control is None else _NOISE
+        control = np.zeros((0, 0)) if control is None else control
+        arrays = (values, control, np.zeros(0) if weights is None else weights)
+        values, control, weights = (np.require(array, np.float64, ["C", "W"]) for array in arrays)
+        add_rows(tally.sums, values, control, weights, noise)
+        return tally
+
+    def __add__(self, other: "Tally") -> "Tally":
+        sums = self.sums + other.sums
+        sums[:, LEAST] = np.minimum(self.sums[:, LEAST], other.sums[:, LEAST])
+        sums[:, MOST] = np.maximum(self.sums[:, MOST], other.sums[:, MOST])
+        return Tally(self.samples + other.samples, sums)
+
+    def events(self, quantity: int) -> int:
+        """How many samples were not zero. Samples that all agree show no event at all."""
+        events, _, _, least, most, _ = self.sums[quantity]
+        return 0 if events == self.samples and least == most else int(events)
+
+    def scatter(self) -> Floats:
+        """For each quantity, the number of samples times their variance."""
+        about_mean = self.sums[:, SQUARES] - self.sums[:, SUM] ** 2 / self.samples * (
+            self.samples > 1
+        )
+        scatter: Floats = np.maximum(about_mean, 0.0) * self.samples / max(self.samples - 1, 1)
+        return scatter
+
+    def variance(self, quantity: int) -> float:
+        """The sample variance."""
+        _, total, squares, _, _, _ = self.sums[quantity].tolist()
+        spread: float = max(squares - total**2 / self.samples, 0.0)
+        return spread / max(self.samples - 1, 1)
+
+    def estimate(
+        self, quantity: int, known: float, ceiling: float, unit: str, reach: float = 1.0
+    ) -> Estimate:
+        """`known` plus the sample mean, of a quantity that cannot exceed `ceiling`.
+
+        The sample variance of a rare event is lowest just when too few were seen, so the error
+        counts one more event: as large as any so far, or the ceiling while there are hardly any.
+        Where samples are years or have weights, such an event adds `reach` times the ceiling.
+        """
+        count, total, _, least, most, _ = self.sums[quantity].tolist()
+        samples, events = self.samples, self.events(quantity)
+        if count < samples:
+            least, most = min(least, 0.0), max(most, 0.0)
+        mean = total / samples
+        # Weights have a long tail: the next large one is often several times the last.
+        largest = max(most - mean, mean - least) * math.sqrt(max(reach, 1.0))
+        unseen = max(largest, reach * ceiling / (events + 1) ** 2)
+        stderr = math.sqrt(self.variance(quantity) / samples + (unseen / samples) ** 2)
+        value = max(known + mean, 0.0)
+        if events >= FEW_EVENTS or reach * ceiling == 0:
+            return Estimate(value, stderr, unit)
+        # The Poisson bound on the number of events, with each missed one at the ceiling.
+        missed = float(gammaincinv(events + 1, CONFIDENCE)) - events
+        upper = max(value, min(value + missed * reach * ceiling / samples, ceiling))
+        return Estimate(value, stderr, unit, upper=upper, confidence=CONFIDENCE)

@@ -1,0 +1,164 @@
+"""The one verb."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+from firmgrid.analytic.convolution import convolve_grid
+from firmgrid.analytic.enumeration import enumerate_states
+from firmgrid.execution.backends import Execution, plan_execution
+from firmgrid.execution.options import Method, Options, Progress
+from firmgrid.jit import stopwatch
+from firmgrid.model.network import Network
+from firmgrid.model.wind import resolution_mw
+from firmgrid.montecarlo.chronology.clocks import timed_processes
+from firmgrid.montecarlo.chronology.simulation import simulate
+from firmgrid.montecarlo.sampling import sample
+from firmgrid.recorders.failure_states import MOST_OUTAGES_LISTED
+from firmgrid.results.findings import Findings
+from firmgrid.results.result import Interrupted, Result
+from firmgrid.studies.method_choice import choose_method
+from firmgrid.system.grid import Flow, Grid
+
+_RUN: dict[Method, Callable[[Grid, Options, Execution], Findings]] = {
+    "convolution": convolve_grid,
+    "enumeration": enumerate_states,
+    "sampling": sample,
+    "sequential": simulate,
+}
+
+
+def assess(
+    network: Network,
+    *,
+    method: Method | None = None,
+    flow: Flow | None = None,
+    peak: bool = False,
+    load_scale: float = 1.0,
+    quality: bool = True,
+    well_being: bool = False,
+    critical: bool = False,
+    production: bool = False,
+    seed: int = 1,
+    plain: bool = False,
+    importance: bool | None = None,
+    samples: int | None = None,
+    years: int | None = None,
+    tolerance: float | None = None,
+    max_samples: int | None = None,
+    max_years: int | None = None,
+    order: int | None = None,
+    threshold: float | None = None,
+    max_states: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """How often the network fails to serve its load, by how much and where.
+
+    Args:
+        method: by default the first that fits of convolution (on the copper plate), a quick
+            complete enumeration, sampling and sequential simulation.
+        flow: by default `dc` if every AC branch has a reactance, else `transport`;
+            `copperplate` for a single bus and for convolution.
+        peak: hold every bus at its `load_mw` for the whole period.
+        load_scale: a factor on every load.
+        quality: compute the eight quality indices.
+        well_being: also the probabilities of health and margin.
+        critical: also the components and the failure states that matter most.
+        production: also each unit's energy and cost in merit order.
+        seed: keys the random streams.
+        plain: turn variance reduction off.
+        importance: force importance sampling on or off; by default it is used where it pays.
+        samples: draw exactly this many states,
+        years: or simulate exactly this many study periods,
+        tolerance: or go on until EENS has this relative standard error (0.01),
+        max_samples: but for no more states than this (20 million),
+        max_years: or no more years than this (200,000).
+        order: enumerate combinations of up to this many outages,
+        threshold: that are at least this probable,
+        max_states: and no more than this many, the most probable first.
+        workers: threads on this machine; by default all cores, once a run proves long.
+        scheduler: run on a Dask cluster: its address, or a `distributed.Client`.
+        checkpoint: a file in which to keep the run's progress, and from which to resume it.
+        progress: called now and then with the share of the work that is done.
+
+    Raises:
+        Interrupted: on Ctrl-C, with the result so far.
+
+    >>> import firmgrid as fg
+    >>> print(fg.assess(fg.load("four-bus")).elns)
+    20.51333 MW
+    """
+    options = Options(
+        method=method,
+        quality=quality,
+        well_being=well_being,
+        critical=critical,
+        production=production,
+        seed=seed,
+        plain=plain,
+        importance=importance,
+        samples=samples,
+        years=years,
+        tolerance=tolerance,
+        max_samples=max_samples,
+        max_years=max_years,
+        order=order,
+        threshold=threshold,
+        max_states=max_states,
+    )
+    with stopwatch() as elapsed:
+        method, grid = choose_method(
+            network, options, flow, peak=peak, load_scale=load_scale, resumable=bool(checkpoint)
+        )
+        settings = {"method": method, "flow": grid.flow, "peak": bool(peak)}
+        repeat = options.given() | settings | {"load_scale": float(load_scale)}
+        execution = plan_execution(network, repeat, workers, scheduler, checkpoint, progress)
+        findings = _RUN[method](grid, options, execution)
+        seconds = elapsed()
+    _add_model_notes(findings, grid, method)
+    result = Result(
+        network=network.name,
+        method=method,
+        flow=grid.flow,
+        seed=options.seed if method in ("sampling", "sequential") else None,
+        hours=network.hours,
+        seconds=seconds,
+        options=repeat,
+        inputs=network,
+        **vars(findings),
+    )
+    if result.partial:
+        raise Interrupted(result)
+    return result
+
+
+def _add_model_notes(findings: Findings, grid: Grid, method: Method) -> None:
+    network = grid.network
+    findings.notes[:0] = network.notes
+    if "failure_states" in findings.breakdowns and (lolp := findings.indices["lolp"].value):
+        share = (
+            sum(row["probability"].value for row in findings.breakdowns["failure_states"]) / lolp
+        )
+        findings.notes.append(
+            f"The failure states listed, each of up to {MOST_OUTAGES_LISTED} outages, make up "
+            f"{min(share, 1):.0%} of LOLP."
+        )
+    if network.load_shaping and not grid.calendar.accounts:
+        findings.notes.append("Load shaping is not applied to load that is held at its peak.")
+    if not grid.outages.processes and not timed_processes(grid):
+        findings.notes.append("No part has outage data, so nothing ever fails in this result.")
+    steps = [f"{farm.name} {resolution_mw(farm):g} MW" for farm in grid.farms if farm.weibull_shape]
+    if steps and method != "sequential":
+        findings.notes.append(
+            f"Wind farms are multi-state equivalents, in steps of: {', '.join(steps)}."
+        )
+    if grid.calendar.accounts:
+        findings.breakdowns["load_shaping"] = [
+            {"name": name, **({"weather_year": year} if year else {}), **asdict(account)}
+            for name, accounts in grid.calendar.accounts.items()
+            for year, account in zip(network.weather_years or [""], accounts, strict=True)
+        ]

@@ -1,0 +1,1 @@
+"""Capacity credit: what resources are worth in load carried, or in firm capacity replaced."""

@@ -1,0 +1,242 @@
+"""Comparing expansion alternatives by what they cost and what they save."""
+
+import dataclasses
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from firmgrid.analytic.production import production_notes
+from firmgrid.errors import InputError
+from firmgrid.execution.backends import Execution, plan_execution, run
+from firmgrid.execution.checkpoint import fingerprint
+from firmgrid.execution.options import Method, Options, Progress
+from firmgrid.jit import stopwatch
+from firmgrid.model.components import Branch, Generator
+from firmgrid.model.naming import listed
+from firmgrid.results.result import Interrupted
+from firmgrid.results.study_result import Row, StudyResult
+from firmgrid.stats.estimate import Estimate
+from firmgrid.studies.assess import assess
+from firmgrid.studies.expansion.alternative import Alternative
+from firmgrid.studies.expansion.cases import (
+    Case,
+    Levels,
+    Plates,
+    build,
+    dearest_energy,
+    is_unpriced,
+    lay_out,
+    production_needs_time,
+)
+from firmgrid.studies.expansion.comparison import Comparison, Sampled
+from firmgrid.studies.expansion.money import periods_per_year
+from firmgrid.studies.expansion.ranking import Ranking
+from firmgrid.studies.expansion.study import BASE, Study, projects_of
+from firmgrid.studies.expansion.trials import state_trials, year_trials
+from firmgrid.studies.pairing import ending_notes
+
+_TERMS = ("load_scale", "peak", "interruption_cost_per_kwh", "discount_rate", "life_years")
+
+
+class Running(NamedTuple):
+    """The arguments of `plan_execution` that say how to run."""
+
+    workers: int | None
+    scheduler: Any
+    checkpoint: str | os.PathLike[str] | None
+    progress: Progress | None
+
+
+class _Run(NamedTuple):
+    sampled: Sequence[Sampled | None]
+    samples: int = 0
+    converged: bool | None = None
+    partial: bool = False
+
+
+def expand(
+    study: Study,
+    *,
+    method: Method | None = None,
+    seed: int = 1,
+    plain: bool = False,
+    importance: bool | None = None,
+    samples: int | None = None,
+    years: int | None = None,
+    tolerance: float | None = None,
+    max_samples: int | None = None,
+    max_years: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Assess each alternative at each level of load, on the same states, and rank them.
+
+    The arguments are those of `assess`, but `tolerance` is the relative standard error of each EIC,
+    importance sampling is on by default, and the cases share the default `max_samples`.
+    The tables are `rows`, one for each case; `best`, one for each level; and `pairs`.
+
+    >>> import firmgrid as fg
+    >>> best = fg.expand(fg.load_study("rts79-reserve")).breakdowns["best"][0]
+    >>> best["alternative"], best["distinct"]
+    ('20 MW unit x1', True)
+    """
+    require_study(study)
+    options = Options(
+        method=method,
+        seed=seed,
+        plain=plain,
+        importance=importance,
+        samples=samples,
+        years=years,
+        tolerance=tolerance,
+        max_samples=max_samples,
+        max_years=max_years,
+    )
+    choices = [[(project, [project]) for project in projects_of(study)]] * len(study.load_growth)
+    result = compare(study, choices, options, Running(workers, scheduler, checkpoint, progress))
+    if study.budget is not None or study.eens_limit_mwh is not None:
+        note = (
+            "The budget and the EENS limit bind a portfolio only (--portfolio), not this ranking."
+        )
+        result = dataclasses.replace(result, notes=[*result.notes, note])
+    if result.partial:
+        raise Interrupted(result)
+    return result
+
+
+def require_study(study: object) -> None:
+    if not isinstance(study, Study):
+        raise InputError(f"expected a Study, not {study!r}: open one with firmgrid.load_study")
+    study.network.require_outage_data()
+
+
+def compare(
+    study: Study,
+    choices: Sequence[Sequence[tuple[Alternative, Sequence[Alternative]]]],
+    options: Options,
+    running: Running,
+    eens_limit_mwh: float | None = None,
+) -> StudyResult:
+    """For each level, `choices` are a name and price, and the projects that these stand for."""
+    with stopwatch() as elapsed:
+        networks = [
+            [(x, build(study, parts, growth)) for x, parts in [(Alternative(BASE), ()), *level]]
+            for growth, level in zip(study.load_growth, choices, strict=True)
+        ]
+        method, levels = lay_out(study, networks, options, resumable=bool(running.checkpoint))
+        grid = levels[0][0].grid
+        identities = [[fingerprint(case.grid.network) for case in level] for level in levels]
+        repeat = options.given() | {"method": method, "flow": grid.flow}
+        terms: dict[str, Any] = {"peak": study.peak, "operating_cost": study.operating_cost}
+        digest = hashlib.sha256(repr(identities).encode()).hexdigest()[:16]
+        execution = plan_execution(study.network, repeat | terms | {"cases": digest}, *running)
+        in_time = method == "sequential" and any(
+            production_needs_time(case.grid.network) for level in levels for case in level
+        )
+        options = dataclasses.replace(
+            options, method=method, quality=False, production=in_time and study.operating_cost
+        )
+        plates = Plates(study)
+        known = [[_known(study, case, options, plates) for case in level] for level in levels]
+        done = _run(levels, options, execution)
+        rankings = [
+            Ranking(
+                study, level, Comparison(study.network.hours, own, same, sampled), eens_limit_mwh
+            )
+            for level, own, same, sampled in zip(
+                levels, known, identities, done.sampled, strict=True
+            )
+        ]
+        pairs = [ranking.pairs() for ranking in rankings]
+        tables = {
+            "rows": [row for ranking in rankings for row in ranking.rows()],
+            "best": [level[0] for level in pairs if level],
+            "pairs": [row for level in pairs for row in level],
+        }
+        seconds = elapsed()
+    terms |= {"study": study.name} | {name: getattr(study, name) for name in _TERMS}
+    return StudyResult(
+        kind="expansion",
+        network=study.network.name,
+        inputs=study.network,
+        method=method,
+        flow=grid.flow,
+        seed=options.seed if done.samples else None,
+        hours=study.network.hours,
+        samples=done.samples,
+        years=done.samples if method == "sequential" else None,
+        seconds=seconds,
+        converged=done.converged,
+        partial=done.partial,
+        options=repeat | terms,
+        notes=[*_model_notes(study, levels, method), *_run_notes(done, method, tables["best"])],
+        breakdowns=tables,
+    )
+
+
+def _known(study: Study, case: Case, options: Options, plates: Plates) -> list[Estimate]:
+    """LOLE, EENS, EIC and operating cost, as far as they need no sampling."""
+    network = case.grid.network
+    units = {"lole": "h", "eens": "MWh", "eic": "$", "operating_cost": "$"}
+    found: dict[str, Estimate] = {}
+    if options.method == "convolution":
+        found |= plates(network).indices
+    elif options.method == "enumeration":
+        found |= assess(
+            network, method="enumeration", flow=case.grid.flow, peak=study.peak, quality=False
+        ).indices
+    if study.operating_cost and not options.production:
+        found["operating_cost"] = plates(network).indices["operating_cost"]
+    return [found.get(name, Estimate(0.0, 0.0, unit)) for name, unit in units.items()]
+
+
+def _run(levels: Levels, options: Options, execution: Execution) -> _Run:
+    grids = [[case.grid for case in level] for level in levels]
+    if options.method == "sampling":
+        job = state_trials(grids, options, execution)
+    elif options.method == "sequential":
+        job = year_trials(grids, options)
+    else:
+        return _Run([None] * len(levels))
+    harvest, interrupted = run(job, execution)
+    converged = None if job.tolerance is None else bool(job.share_done(harvest) >= 1)
+    return _Run(job.sampled(harvest), harvest.samples, converged, interrupted)
+
+
+def _model_notes(study: Study, levels: Levels, method: Method) -> Iterator[str]:
+    network, grids = study.network, [case.grid for case in levels[0]]
+    yield from (*network.notes, *study.notes)
+    if (factor := periods_per_year(network.hours)) != 1:
+        yield f"The study period is {network.hours} h, so costs count {factor:.4g} times a year."
+    if grids[0].network.damage_functions and method != "sequential":
+        yield "Damage functions need durations: only the sequential method uses them."
+    added = (x for one in study.alternatives for x in one.add if isinstance(x, Generator | Branch))
+    if perfect := dict.fromkeys(x.name for x in added if not x.has_outage_data):
+        yield f"These new parts have no outage data, and never fail: {listed(perfect)}."
+    if not study.operating_cost:
+        yield "Operating costs are left out."
+        return
+    yield from dict.fromkeys(note for grid in grids for note in production_notes(grid))
+    unpriced = [x.name for one in study.alternatives for x in one.add if is_unpriced(x)]
+    if unpriced and (dearest := dearest_energy(network)):
+        yield (
+            f"New units with no cost_per_mwh take that of the dearest unit, {dearest:g} $/MWh: "
+            f"{', '.join(dict.fromkeys(unpriced))}."
+        )
+    starts = any(unit.start_cost or unit.stop_cost for g in grids for unit in g.generators)
+    if starts and method != "sequential":
+        yield "Starts and stops are costed by the sequential method only."
+
+
+def _run_notes(done: _Run, method: Method, best: Sequence[Row]) -> Iterator[str]:
+    noun = "years" if method == "sequential" else "samples"
+    yield from ending_notes(done.samples, noun, done.converged, partial=done.partial)
+    for row in best:
+        if not row["distinct"]:
+            yield (
+                f"At {100 * row['load_growth']:g} % growth, {row['alternative']!r} and "
+                f"{row['over']!r} cannot be told apart: the lead is {row['lead']} a year."
+            )
