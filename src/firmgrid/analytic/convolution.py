@@ -7,24 +7,24 @@ import numpy as np
 
 from firmgrid.analytic import frequency
 from firmgrid.analytic.copper_plate import DOWN, UP, CopperPlate
+from firmgrid.analytic.failure_states import likeliest_failures
 from firmgrid.analytic.outage_table import Tail, mean_above, own_chances
 from firmgrid.analytic.production import (
-    energy_costs,
-    merit_order,
-    production_notes,
-    production_rows,
     unserved_after_each,
 )
-from firmgrid.analytic.well_being import exact_unhealthy, health_indices
-from firmgrid.arrays import Floats, Ints
-from firmgrid.execution.backends import Execution
+from firmgrid.analytic.well_being import exact_unhealthy
+from firmgrid.arrays import Floats
+from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
+from firmgrid.recorders.calendar import daily_peaks
 from firmgrid.recorders.criticality import component_rows
-from firmgrid.recorders.failure_states import likeliest_failures
+from firmgrid.recorders.production import production_notes, production_rows
+from firmgrid.recorders.well_being import health_indices
 from firmgrid.results.findings import Findings, add_fixed_costs, name_estimates, weather_rows
 from firmgrid.stats.estimate import Estimate
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
+from firmgrid.system.merit_order import energy_costs, merit_order
 from firmgrid.system.outages import FailureProcess
 
 if TYPE_CHECKING:
@@ -101,18 +101,8 @@ def convolve_grid(grid: Grid, options: Options, execution: Execution) -> Finding
             f"No affordable step divides every capacity, so outages are counted in steps of "
             f"{plate.plate.step_mw:g} MW. Rounding them down and up gives the proven bounds."
         )
-    execution.progress(1.0)
+    execution.report(1.0)
     return findings
-
-
-def daily_peaks(grid: Grid) -> Ints:
-    """The period with the least margin in each day, a row for each year."""
-    steps, days = grid.calendar.steps, -(-grid.calendar.steps // 24)
-    margin = (grid.ceiling - grid.periods.total_load).reshape(-1, steps)
-    padded = np.pad(margin, ((0, 0), (0, 24 * days - steps)), constant_values=np.inf)
-    hours = padded.reshape(len(margin), days, 24).argmin(axis=2) + 24 * np.arange(days)
-    peaks: Ints = hours + steps * np.arange(len(margin))[:, np.newaxis]
-    return peaks
 
 
 def _days(plate: CopperPlate) -> float:

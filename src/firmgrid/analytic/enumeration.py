@@ -6,16 +6,19 @@ import numpy as np
 
 from firmgrid.analytic.combinations import count_combinations, most_probable, state_batches
 from firmgrid.analytic.copper_plate import CopperPlate
-from firmgrid.analytic.well_being import health_indices
+from firmgrid.arrays import Floats
 from firmgrid.errors import InputError
-from firmgrid.evaluate.protocol import batch_size
+from firmgrid.evaluate.protocol import Outcome, batch_size, new_evaluator
 from firmgrid.evaluate.quality import PAIRS
-from firmgrid.execution.backends import Execution
+from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
-from firmgrid.recorders.batch import Scorer
-from firmgrid.recorders.criticality import ComponentImportance, trim_patterns
+from firmgrid.recorders.batch import evaluate_states
+from firmgrid.recorders.criticality import ComponentImportance
+from firmgrid.recorders.estimator import ControlVariateEstimator
 from firmgrid.recorders.kernels.tallying import LNS
-from firmgrid.recorders.shortfall import loss_ceilings, pair_ceilings
+from firmgrid.recorders.quality import pair_ceilings
+from firmgrid.recorders.recorder import Setting, record_all, recorders_for
+from firmgrid.recorders.well_being import health_indices
 from firmgrid.results.findings import Findings, add_fixed_costs, name_estimates, weather_rows
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.estimate import Estimate
@@ -57,19 +60,42 @@ def enumerate_states(grid: Grid, options: Options, execution: Execution) -> Find
     if options.critical and not complete:
         raise InputError("critical needs a complete enumeration, or else another method")
     control = None if complete else CopperPlate(grid)
-    scorer, harvest, tables = Scorer(grid, options, control), Accumulator(0), StateTables(grid)
-    total = len(found.node) * len(grid.distinct_periods[0])
-    no_states = States(ints([0]), ints([]), ints([]))  # a threshold may leave none
-    harvest += scorer.score(no_states, np.zeros(0))[0]
-    for states, probability, weights in state_batches(grid, found, batch_size(grid)):
-        scored, outcome = scorer.score(states, weights)
-        harvest += scored
-        trim_patterns(harvest)
-        tables.add(states, probability, weights, outcome)
-        execution.progress(harvest.samples / total)
+    solver = options.evaluator
+    estimator = ControlVariateEstimator(grid, control, 1.0, shortcuts=solver.shortcuts)
+    recorders = recorders_for(Setting(grid, options, "state", estimator))
+    evaluator, tables = new_evaluator(grid, solver), StateTables(grid)
+    states_in_all, covered = len(found.node) * len(grid.distinct_periods[0]), 0.0
 
+    def record(states: States, weights: Floats) -> tuple[Accumulator, Outcome]:
+        batch = evaluate_states(evaluator, control, states, weights, quality=options.quality)
+        return record_all(recorders, batch), batch.outcome
+
+    total = record(States.intact(ints([])), np.zeros(0))[0]  # a threshold may leave no state
+    blame = [one for one in recorders if isinstance(one, ComponentImportance)]
+    with execution.stoppable():
+        for states, probability, weights in state_batches(grid, found, batch_size(grid, solver)):
+            if total.samples:
+                execution.check()
+            (more, outcome), merged = record(states, weights), total.copy()
+            merged += more
+            for one in blame:
+                one.compact(merged)
+            tables.add(states, probability, weights, outcome)
+            total, covered = merged, covered + math.fsum(weights)
+            execution.report(total.samples / states_in_all)
+    execution.finish()
+
+    if total.samples < states_in_all:
+        missing = max(1 - covered, 0.0) + _ROUNDING
+        findings = _findings(estimator, total, None, missing)
+        findings.converged = False
+        findings.notes += execution.stop_note(f"{total.samples:,} states")
+        findings.notes.append(f"The states left out have a probability of {min(missing, 1):.3g}.")
+        return findings
     missing = 0.0 if complete else max(1 - math.fsum(found.probability), 0.0) + _ROUNDING
-    findings = _findings(grid, harvest, control, missing)
+    findings = _findings(estimator, total, control, missing)
+    for one in blame:
+        one.finalise(total, findings, exact=True)
     if not complete:
         reason = ", the most that max_states (--max-states) allows" if found.capped else ""
         findings.notes.append(
@@ -77,52 +103,56 @@ def enumerate_states(grid: Grid, options: Options, execution: Execution) -> Find
             f"Those left out have a probability of {min(missing, 1):.3g}, so each index is a range "
             "that is proven to hold the true value."
         )
-    findings.details, table_notes = tables.finish(total)
+    findings.details, table_notes = tables.finish(states_in_all)
     findings.notes += table_notes
     return findings
 
 
 def _findings(
-    grid: Grid, harvest: Accumulator, control: CopperPlate | None, missing: float
+    estimator: ControlVariateEstimator,
+    total: Accumulator,
+    control: CopperPlate | None,
+    missing: float,
 ) -> Findings:
-    """Exact if there is no control; otherwise `missing` is the probability that was left out."""
-    tallies = harvest.tallies
+    """`missing` is the probability that was left out. With a control, that is of whole outages."""
+    grid, tallies, ceilings = estimator.grid, total.tallies, estimator.ceilings.tolist()
 
     def plainly(name: str, units: list[str], ceilings: list[float]) -> list[Estimate]:
         sums = tallies[name].sums[:, PLAIN_SUM].tolist()
         return [
-            _between(seen, seen, seen + missing * ceilings[row % len(units)], unit)
-            if control
+            _between(seen, seen, seen + missing * ceilings[row % len(ceilings)], unit)
+            if missing
             else Estimate(seen if unit else min(seen, 1.0), 0.0, unit)
             for row, (seen, unit) in enumerate(zip(sums, units * len(sums), strict=False))
         ]
 
     quality = []
     losses = (
-        _bounded_losses(control, tallies["losses"], missing)
+        _bounded_losses(control, tallies["losses"], missing, estimator.is_exact)
         if control
-        else plainly("losses", _UNITS, [])
+        else plainly("losses", _UNITS, ceilings)
     )
     if "quality" in tallies and control:
         quality = _bounded_quality(control, tallies["quality"], missing)
     elif "quality" in tallies:
-        quality = [x for row, x in enumerate(plainly("quality", ["MW"], [])) if row % 4 < 2]
-    findings = name_estimates(grid, harvest.samples, losses, quality)
+        most = np.repeat(pair_ceilings(grid), 4).tolist()
+        quality = [x for row, x in enumerate(plainly("quality", ["MW"], most)) if row % 4 < 2]
+    findings = name_estimates(grid, total.samples, losses, quality)
     add_fixed_costs(findings, grid)
     if "weather" in tallies:
         years = grid.calendar.weather_years
-        parts = plainly("weather", _UNITS, (loss_ceilings(grid)[:2] / years).tolist())
+        parts = plainly("weather", _UNITS, [x / (years if control else 1) for x in ceilings[:2]])
         by_weather = [part.scaled(years, part.unit) for part in parts]
         findings.breakdowns["weather_years"] = weather_rows(grid, by_weather)
     if "health" in tallies:
         unhealthy, margin = plainly("health", [""], [1.0])
         findings.indices |= health_indices(unhealthy, margin, grid.network.hours)
-    if "blame" in harvest.sums:
-        ComponentImportance(grid).report(findings, harvest, exact=True)
     return findings
 
 
-def _bounded_losses(control: CopperPlate, tally: Tally, missing: float) -> list[Estimate]:
+def _bounded_losses(
+    control: CopperPlate, tally: Tally, missing: float, is_exact: bool
+) -> list[Estimate]:
     """The value takes the states left out to be copper plates; the bounds assume nothing.
 
     Outages are independent of the period, so those states shed at most the mean load, and the
@@ -134,7 +164,7 @@ def _bounded_losses(control: CopperPlate, tally: Tally, missing: float) -> list[
     upper = seen + missing * np.column_stack([loads > 0, loads]).ravel()
     value = np.clip(control.means.losses + tally.sums[:, SUM], seen, upper)
     lower = seen.copy()
-    if control.exact and grid.flow == "copperplate":
+    if is_exact:
         lower = upper = value
     elif control.exact:
         lower[: LNS + 1] = value[: LNS + 1]

@@ -2,49 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from firmgrid.analytic.outage_table import Cluster, convolve, mean_above, nothing_out
-from firmgrid.arrays import Floats, Ints
+from firmgrid.arrays import Floats
 from firmgrid.errors import InputError
-from firmgrid.model.naming import listed
-from firmgrid.results.study_result import Row
-from firmgrid.stats.estimate import Estimate
-from firmgrid.system.grid import Grid
-from firmgrid.system.numbering import floats
+from firmgrid.system.merit_order import merit_order
 
 if TYPE_CHECKING:
     from firmgrid.analytic.copper_plate import CopperPlate
 
 _MOST_COMMON_MODES = 10
-NO_CONGESTION = "Production is in merit order on the copper plate: congestion is not included."
-
-
-def energy_costs(grid: Grid) -> Floats:
-    """Per MWh, for each unit. Wind, and a generator with no cost, cost nothing."""
-    costs = floats((unit.cost_per_mwh for unit in grid.generators), blank=0)
-    return np.append(costs, np.zeros(len(grid.farms)))
-
-
-def merit_order(grid: Grid) -> Ints:
-    """Cheapest first, then wind before others and four-state units after them, then by name."""
-    peakers, costs = {row.generator for row in grid.network.peaking_units}, energy_costs(grid)
-
-    def place(unit: int) -> tuple[float, int, str]:
-        name, is_wind = grid.units[unit].name, unit >= len(grid.generators)
-        unpriced_peaker = (
-            not is_wind and name in peakers and grid.generators[unit].cost_per_mwh is None
-        )
-        return (
-            math.inf if unpriced_peaker else costs[unit],
-            -1 if is_wind else name in peakers,
-            name,
-        )
-
-    return np.array(sorted(range(len(grid.units)), key=place), np.int64)
 
 
 def unserved_after_each(plate: "CopperPlate") -> Floats:
@@ -79,24 +49,3 @@ def unserved_after_each(plate: "CopperPlate") -> Floats:
                 short = mean_above(table[0], plate.plate.step_mw, margin)
                 left[position] += chance * (weights[chosen] @ short)
     return left
-
-
-def production_rows(grid: Grid, columns: dict[str, Sequence[Estimate]]) -> list[Row]:
-    """One row for each unit, in merit order, from columns in the order of the grid's units."""
-    return [
-        {
-            "unit": grid.outages.names[unit],
-            "capacity_mw": grid.units[unit].capacity_mw,
-            **{name: column[unit] for name, column in columns.items()},
-        }
-        for unit in merit_order(grid).tolist()
-    ]
-
-
-def production_notes(grid: Grid) -> list[str]:
-    notes, unpriced = [NO_CONGESTION], [g.name for g in grid.generators if g.cost_per_mwh is None]
-    if unpriced:
-        notes.append(f"These have no cost_per_mwh and run free: {listed(unpriced)}.")
-    if grid.stores:
-        notes.append("Production leaves out the energy that recharges stores.")
-    return notes

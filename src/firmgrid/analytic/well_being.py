@@ -1,47 +1,16 @@
-"""Well-being: a state is healthy if it loses no load and could lose its largest available unit.
-
-The largest unit is sought among the generators with no profile. A state that is neither healthy
-nor at risk is marginal.
-"""
+"""The exact probability that the copper plate is not healthy."""
 
 import numpy as np
 
 from firmgrid.analytic.copper_plate import CopperPlate
-from firmgrid.analytic.kernels.plate import reserve_after_largest
 from firmgrid.analytic.outage_table import Tail, own_chances
-from firmgrid.arrays import Flags, Floats
-from firmgrid.stats.estimate import Estimate
+from firmgrid.arrays import Floats
+from firmgrid.recorders.well_being import contingency_mw
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
-from firmgrid.system.kernels.states import States
-from firmgrid.system.numbering import floats
 from firmgrid.system.outages import FailureProcess
 
 _NEGLIGIBLE = 1e-15
-
-
-def contingency_mw(grid: Grid) -> Floats:
-    """The capacity of each unit that counts as a contingency; 0 for the others."""
-    counted = floats(unit.capacity_mw * (unit.profile is None) for unit in grid.generators)
-    return np.append(counted, np.zeros(len(grid.farms)))
-
-
-def lacks_reserve(grid: Grid, states: States) -> Flags:
-    counted = contingency_mw(grid) > 0
-    return reserve_after_largest(grid.fleet, grid.periods, states, counted) < -LOSS_MW
-
-
-def health_indices(unhealthy: Estimate, margin: Estimate, hours: int) -> dict[str, Estimate]:
-    """The probability of risk is LOLP."""
-    bounds = unhealthy.lower is not None and unhealthy.upper is not None
-    health = Estimate(
-        1 - unhealthy.value,
-        unhealthy.stderr,
-        "",
-        lower=1 - (unhealthy.upper or 0) if bounds else None,
-        upper=1 - (unhealthy.lower or 0) if bounds else None,
-    )
-    return {"p_health": health, "p_margin": margin, "lohe": unhealthy.scaled(hours, "h")}
 
 
 def exact_unhealthy(plate: CopperPlate) -> float:

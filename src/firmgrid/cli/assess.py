@@ -55,6 +55,7 @@ _BREAKDOWNS = {
 @click.option("--well-being", is_flag=True, help="Add the probabilities of health and margin.")
 @click.option("--critical", is_flag=True, help="Add the components and failures that matter most.")
 @click.option("--production", is_flag=True, help="Add each unit's energy and cost in merit order.")
+@flags.solver
 @flags.execution
 @flags.as_json
 @flags.out

@@ -113,7 +113,7 @@ peak = click.option(
 )
 plain = click.option("--plain", is_flag=True, help="Turn variance reduction off.")
 effort = _together(
-    click.option("--samples", type=Count(), help="Draw exactly N states."),
+    click.option("--samples", type=Count(), help="Draw exactly N states, or days."),
     click.option("--years", type=Count(), help="Simulate exactly N study periods."),
     click.option(
         "--tolerance",
@@ -122,7 +122,7 @@ effort = _together(
         help="Stop at this relative standard error. Default: 0.01.",
     ),
     click.option("--max-samples", type=Count(), help="Give up on the tolerance after N (2e7)."),
-    click.option("--max-years", type=Count(), help="Likewise for years (2e5)."),
+    click.option("--max-years", type=Count(), help="Whole years only, and at most N (2e5)."),
 )
 workers = _together(
     click.option("--workers", type=Count(), help="Threads. Default: all cores, for long runs."),
@@ -136,6 +136,12 @@ execution = _together(
         metavar="FILE",
         help="Keep progress in this file, and resume from it.",
     ),
+    click.option(
+        "--max-seconds", type=float, metavar="S", help="Stop then, with the result so far."
+    ),
+)
+solver = click.option(
+    "--solver", metavar="NAME", help="highs sends every state to HiGHS, as a slow cross-check."
 )
 
 

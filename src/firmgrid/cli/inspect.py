@@ -22,6 +22,7 @@ from firmgrid.results.indices import QUALITY
 @flags.load_scale
 @click.option("--hour", type=int, metavar="N", help="A row of the profiles, instead of the peak.")
 @flags.flow
+@flags.solver
 @flags.as_json
 def state(network: "fg.Network", outage: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Solve one state: load not served, quality indices and flows."""

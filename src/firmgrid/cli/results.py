@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import firmgrid as fg
-from firmgrid.cli.terminal import print_json, print_table, say, tell, working
+from firmgrid.cli.terminal import INTERRUPTED, print_json, print_table, say, tell, working
 from firmgrid.results import wording
 from firmgrid.stats.estimate import Estimate
 
 if TYPE_CHECKING:
     from firmgrid.results.study_result import Row, StudyResult
 
-_INTERRUPTED = 130
 
 
 def deliver(
@@ -42,14 +41,14 @@ def deliver(
     finally:
         if as_json:
             print_json(result.to_dict())
-        else:
+        elif result.indices or result.breakdowns:
             show(result)
         for note in result.notes:
             tell(f"note: {note}")
     if out:
         tell(f"Saved in {out}")
     if result.partial:
-        click.get_current_context().exit(_INTERRUPTED)
+        click.get_current_context().exit(INTERRUPTED)
 
 
 def print_heading(result: "StudyResult") -> None:

@@ -1,5 +1,6 @@
 """Printing. Results go to standard output, all else to standard error, and names stay text."""
 
+from datetime import timedelta
 import io
 import json
 import sys
@@ -13,6 +14,7 @@ import click
 from firmgrid.errors import InputError, InputWarning, SolverError
 from firmgrid.results.wording import harmless
 
+INTERRUPTED = 130
 _PROBLEMS_SHOWN = 200
 
 
@@ -47,22 +49,34 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str
 def working(label: str) -> Iterator[Callable[[float], None]]:
     """Announce any compiling, and yield a function that moves a progress bar."""
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
     from firmgrid.jit import on_compile
 
     console = Console(stderr=True)
-    notice = "Compiling the fast path. This happens once, and takes up to a minute."
+    notice = "Compiling the fast path. It is kept for later runs; a new kind of run adds to it."
+    words = TextColumn("{task.fields[words]}", markup=False)
     bar = Progress(
-        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+        *(TextColumn(label), BarColumn(20), TaskProgressColumn(), words),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
     )
     with bar, on_compile(lambda: console.print(notice, highlight=False, soft_wrap=True)):
-        task = bar.add_task(label, total=1.0)
-        yield lambda done: bar.update(task, completed=done)
+        task = bar.add_task(label, total=1.0, words="")
+        yield lambda done: bar.update(task, completed=done, words=status_words(done))
+
+
+def status_words(done: float) -> str:
+    """The estimate so far and the time left, as far as a `Status` has them."""
+    left = getattr(done, "seconds_left", None)
+    time = "" if left is None else f"{timedelta(seconds=round(min(left, 1e9)))} left"
+    return ", ".join(filter(None, (getattr(done, "estimate", ""), time)))
 
 
 class FriendlyGroup(click.Group):
-    """Turns errors into messages and exit codes: 2 for bad input, 1 for anything else."""
+    """Turns errors into messages and exit codes: 2 for bad input, 130 for Ctrl-C, else 1."""
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
@@ -82,3 +96,6 @@ class FriendlyGroup(click.Group):
             except SolverError as error:
                 tell(f"error: {error}")
                 ctx.exit(1)
+            except KeyboardInterrupt:
+                tell("Interrupted.")
+                ctx.exit(INTERRUPTED)

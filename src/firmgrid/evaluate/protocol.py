@@ -34,14 +34,16 @@ class Outcome:
     def no_loss(cls, states: int, buses: int) -> "Outcome":
         return cls(np.zeros(states, np.int64), np.zeros(1), np.zeros((1, buses)), None, None)
 
+    @classmethod
+    def of(cls, states: int, losing: Ints, shed: Floats) -> "Outcome":
+        """From the shedding by bus of those states that lose load."""
+        row, rows = np.zeros(states, np.int64), np.vstack([np.zeros(shed.shape[1]), shed])
+        row[losing] = np.arange(1, len(rows))
+        return cls(row, rows.sum(axis=1), rows, None, None)
+
     @cached_property
     def lns(self) -> Floats:
         return self.row_lns[self.row]
-
-
-def batch_size(grid: Grid) -> int:
-    """Large batches share more answers; a batch's shedding must still fit in memory."""
-    return 1 << min(max((2**23 // len(grid.buses)).bit_length() - 1, 7), 18)
 
 
 class Evaluator(Protocol):
@@ -81,6 +83,12 @@ class Solver(NamedTuple):
 
 
 COMPILED = Solver()
+
+
+def batch_size(grid: Grid, solver: Solver = COMPILED) -> int:
+    """Large batches share more answers; a batch's shedding must still fit in memory."""
+    size = 1 << min(max((2**23 // len(grid.buses)).bit_length() - 1, 7), 18)
+    return size if solver.shortcuts else max(size >> 6, 16)
 
 
 def solver_names() -> list[str]:

@@ -1,26 +1,23 @@
-"""Running a job's chunks here, on threads or on a Dask cluster.
+"""Running chunks of samples here, on threads or on a Dask cluster, and yielding them in order."""
 
-Chunks are merged in order, and the run stops after the first one that completes it. So the
-digits never depend on how many workers there are, or on what became of them.
-"""
-
+import hashlib
 import os
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from firmgrid.errors import InputError
-from firmgrid.execution.checkpoint import Checkpoint
-from firmgrid.execution.options import Progress, no_progress, require_count
-from firmgrid.model.network import Network
+from firmgrid.errors import InputError, Problem
+from firmgrid.io.diagnostics import warn
 from firmgrid.stats.accumulator import Accumulator
 
 # glibc hands freed memory back to the system until it has seen a large block freed. Without this
@@ -28,131 +25,77 @@ from firmgrid.stats.accumulator import Accumulator
 np.empty(30 * 2**20, np.uint8)
 
 _LONG_RUN_S = 0.5
-_CHECKPOINT_EVERY_S = 2.0
 _CONNECT_S = 10
 
+Worker = Callable[[int, int], Accumulator]
+"""From the first sample's number and a count to what those samples yield."""
+Chunk = tuple[int, int]
 
-class Job(ABC):
-    """Work in `chunks` pieces, each of which depends on its number alone."""
 
-    chunks: int
+class Task(ABC):
+    """Work whose chunks depend on their samples' numbers alone, so that they can run anywhere."""
 
     @abstractmethod
-    def new_worker(self) -> Callable[[int], Accumulator]:
+    def new_worker(self) -> Worker:
         """A function that runs chunks, with working memory of its own."""
 
-    def share_done(self, total: Accumulator) -> float:
-        """1 or more if no further chunk is needed."""
-        return 0.0
-
-    def tidy(self, total: Accumulator) -> None:  # noqa: B027
-        """Called after each merge, to keep the logs bounded."""
-
-    def run_chunk(self, chunk: int) -> Accumulator:
+    def run_chunk(self, start: int, count: int) -> Accumulator:
         local = vars(self).setdefault("_local", threading.local())
         if not hasattr(local, "worker"):
             local.worker = self.new_worker()
-        harvest: Accumulator = local.worker(chunk)
-        return harvest
+        found: Accumulator = local.worker(start, count)
+        return found
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_local"}
 
 
-@dataclass(frozen=True)
-class Execution:
-    """How to run. None of it changes a digit of the result."""
+class Backend:
+    def __init__(self, workers: int | None, scheduler: Any) -> None:
+        """`scheduler` is a Dask scheduler's address, or a `distributed.Client`."""
+        self._workers, self._scheduler = workers, scheduler
+        self._client: Any = None
+        self._busy_since: float | None = None
 
-    workers: int | None = None
-    scheduler: Any = None
-    """A Dask scheduler's address, or a `distributed.Client`."""
-    checkpoint: Checkpoint | None = None
-    progress: Progress = field(default=no_progress)
+    def results(self, task: Task, chunks: Iterator[Chunk]) -> Generator[Accumulator]:
+        if self._scheduler is not None:
+            yield from self._on_cluster(task, chunks)
+            return
+        workers = self._workers or _cores()
+        self._busy_since = self._busy_since or time.monotonic()
+        for chunk in chunks:  # the first runs here in any case, so that only one thread compiles
+            yield task.run_chunk(*chunk)
+            if workers > 1 and (self._workers or time.monotonic() > self._busy_since + _LONG_RUN_S):
+                with ThreadPoolExecutor(workers) as pool:
+                    yield from _in_order(
+                        chunks, lambda one: pool.submit(task.run_chunk, *one), lambda: workers
+                    )
 
+    def close(self) -> None:
+        if self._client is not None and self._client is not self._scheduler:
+            self._client.close()
 
-def plan_execution(
-    network: Network,
-    options: Mapping[str, Any],
-    workers: int | None,
-    scheduler: Any,
-    checkpoint: str | os.PathLike[str] | None,
-    progress: Progress | None,
-) -> Execution:
-    """Check the arguments that say how to run. A checkpoint must match the `options`."""
-    if workers is not None:
-        require_count("workers", workers, 1024)
-    if workers is not None and scheduler is not None:
-        raise InputError("give workers or scheduler, not both")
-    saved = Checkpoint(checkpoint, network, options) if checkpoint else None
-    return Execution(workers, scheduler, saved, progress or no_progress)
-
-
-def run(
-    job: Job, execution: Execution, head: Accumulator | None = None
-) -> tuple[Accumulator, bool]:
-    """The merged harvest, and whether Ctrl-C cut it short. `head` is chunk 0, if already run."""
-    checkpoint, saved_at, interrupted = execution.checkpoint, time.monotonic(), False
-    # One tuple, so that an interrupt cannot come between a merge and its count.
-    state = checkpoint.resume() if checkpoint else (0, Accumulator(0))
-    done = job.share_done(state[1]) if state[0] else 0.0
-    try:
-        with closing(_harvests(job, state[0], execution, head)) as harvests:
-            while done < 1 and state[0] < job.chunks:
-                total = state[1].copy()
-                total += next(harvests)
-                job.tidy(total)
-                state, done = (state[0] + 1, total), job.share_done(total)
-                if checkpoint and time.monotonic() > saved_at + _CHECKPOINT_EVERY_S:
-                    checkpoint.save(*state)
-                    saved_at = time.monotonic()
-                execution.progress(min(max(done, state[0] / job.chunks), 1.0))
-    except KeyboardInterrupt:
-        if not state[0]:
-            raise
-        interrupted = True
-    if checkpoint:
-        checkpoint.save(*state)
-    return state[1], interrupted
-
-
-def _harvests(
-    job: Job, start: int, execution: Execution, head: Accumulator | None
-) -> Generator[Accumulator]:
-    chunks = iter(range(start, job.chunks))
-    if head and start == 0 and execution.scheduler is None:  # so that a bad address shows
-        next(chunks)
-        yield head
-    if execution.scheduler is not None:
-        with _client(execution.scheduler) as client:
-            # As a task, not scattered data, the job outlives the worker that held it.
-            held = client.submit(_itself, job, pure=False)
-            yield from _in_order(
-                chunks,
-                lambda chunk: client.submit(
-                    Job.run_chunk, held, chunk, pure=False, priority=-chunk
-                ),
-                lambda: max(sum(client.nthreads().values()), 1),
-            )
-        return
-    workers, started = execution.workers or _cores(), time.monotonic()
-    for chunk in chunks:  # the first runs here in any case, so that only one thread compiles
-        yield job.run_chunk(chunk)
-        if workers > 1 and (execution.workers or time.monotonic() > started + _LONG_RUN_S):
-            with ThreadPoolExecutor(workers) as pool:
-                yield from _in_order(
-                    chunks, lambda n: pool.submit(job.run_chunk, n), lambda: workers
-                )
+    def _on_cluster(self, task: Task, chunks: Iterator[Chunk]) -> Iterator[Accumulator]:
+        if self._client is None:
+            self._client = _connect(self._scheduler)
+            _check_workers(self._client)
+        client, code = self._client, code_identity()
+        # As a task, not scattered data, it outlives the worker that held it.
+        held = client.submit(_itself, task, pure=False)
+        yield from _in_order(
+            chunks,
+            lambda one: client.submit(_run_remotely, code, held, one, pure=False, priority=-one[0]),
+            lambda: max(sum(client.nthreads().values()), 1),
+        )
 
 
 def _in_order(
-    chunks: Iterator[int], submit: Callable[[int], Any], workers: Callable[[], int]
+    chunks: Iterator[Chunk], submit: Callable[[Chunk], Any], workers: Callable[[], int]
 ) -> Iterator[Accumulator]:
     pending: deque[Any] = deque()
     try:
         while True:
-            pending.extend(
-                submit(n) for _, n in zip(range(2 * workers() - len(pending)), chunks, strict=False)
-            )
+            pending.extend(map(submit, islice(chunks, max(2 * workers() - len(pending), 0))))
             if not pending:
                 return
             yield pending[0].result()
@@ -162,19 +105,38 @@ def _in_order(
             future.cancel()
 
 
-def _itself(job: Job) -> Job:
-    return job
-
-
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@contextmanager
-def _client(scheduler: Any) -> Iterator[Any]:
+@cache
+def code_identity() -> str:
+    """The version, and a digest of the source: two checkouts can share a version number."""
+    digest, package = hashlib.sha256(), Path(__file__).parents[1]
+    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
+        if path.relative_to(package).parts[0] != "networks":
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"firmgrid {metadata.version('firmgrid')} (source {digest.hexdigest()[:10]})"
+
+
+def _itself(task: Task) -> Task:
+    return task
+
+
+def _run_remotely(code: str, task: Task, chunk: Chunk) -> Accumulator:
+    """Checked for each chunk, since a worker can join in mid-run."""
+    if code != code_identity():
+        raise InputError(_other_code(code_identity(), code))
+    return task.run_chunk(*chunk)
+
+
+def _other_code(theirs: str, ours: str) -> str:
+    return f"a Dask worker has {theirs}, but this is {ours}: install the same on every machine"
+
+
+def _connect(scheduler: Any) -> Any:
     if hasattr(scheduler, "submit"):
-        yield scheduler
-        return
+        return scheduler
     try:
         from distributed import Client
     except ImportError as error:
@@ -182,8 +144,21 @@ def _client(scheduler: Any) -> Iterator[Any]:
             'a cluster needs Dask: pip install ".[cluster]" in the checkout'
         ) from error
     try:
-        client = Client(str(scheduler), timeout=_CONNECT_S, set_as_default=False)
+        return Client(str(scheduler), timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from error
-    with closing(client):
-        yield client
+
+
+def _check_workers(client: Any) -> None:
+    def identity() -> str:  # sent by value, so that it also runs where this module is missing
+        try:
+            from firmgrid.execution.backends import code_identity
+        except ImportError:
+            return "an older firmgrid, or none"
+        return code_identity()
+
+    if not client.nthreads():
+        warn(Problem("the Dask scheduler has no workers; the run waits until one joins"))
+    for theirs in client.run(identity).values():
+        if theirs != code_identity():
+            raise InputError(_other_code(theirs, code_identity()))

@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import os
+import time
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 
 from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
+from firmgrid.io.diagnostics import warn
 from firmgrid.io.output import write_files
 from firmgrid.model.columns import fields_of
 from firmgrid.model.network import Network
@@ -20,7 +22,9 @@ from firmgrid.model.tables import TABLES
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.tally import Tally
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 had a single stage, whose arrays had no prefix."""
+_SAVE_EVERY_S = 2.0
 _LARGEST_BYTES = 2**31
 
 
@@ -44,49 +48,71 @@ def fingerprint(network: Network) -> str:
 
 
 class Checkpoint:
-    """Opens the file if it exists, and refuses it if it belongs to another run."""
+    """What a run has done so far. It is kept on disk only if it was made by `open`."""
 
-    def __init__(
-        self, path: str | os.PathLike[str], network: Network, options: Mapping[str, Any]
-    ) -> None:
-        self._path = Path(path)
-        self._run = {
-            "network": fingerprint(network),
-            "options": json.loads(json.dumps(dict(options))),
-        }
-        self.plan: dict[str, Floats] = {}
-        """What the run settled before its first chunk; it is kept, and not settled again."""
-        self._chunks, self._harvest = 0, Accumulator(0)
-        if os.path.lexists(self._path):
-            self._open()
+    def __init__(self) -> None:
+        self.plan: dict[str, Any] = {}
+        """Arrays that the run settled before it sampled; they are not settled again."""
+        self.stages: dict[str, Accumulator] = {}
+        """The sums of the first samples of each of the run's jobs."""
+        self.format = FORMAT
+        """That of the file from which the run resumed."""
+        self._path: Path | None = None
+        self._run: dict[str, Any] = {}
+        self._saved_at, self._failed = time.monotonic(), False
 
-    def resume(self) -> tuple[int, Accumulator]:
-        """How many chunks are done, and their harvest."""
-        return self._chunks, self._harvest
+    @classmethod
+    def open(
+        cls, path: str | os.PathLike[str], network: Network, options: Mapping[str, Any]
+    ) -> "Checkpoint":
+        """Reads the file if it exists, and refuses it if it belongs to another run."""
+        self = cls()
+        self._path = path = Path(path)
+        self._run["network"] = fingerprint(network)
+        self._run["options"] = json.loads(json.dumps(dict(options)))
+        if os.path.lexists(path):
+            self._read(path)
+        else:  # a place that cannot be written shows now, not after an hour's work
+            self._write(path)
+            path.unlink()
+        return self
 
-    def save(self, chunks: int, harvest: Accumulator) -> None:
-        header = {"format": FORMAT, **self._run, "chunks": chunks, "samples": harvest.samples}
-        header["tallied"] = {name: tally.samples for name, tally in harvest.tallies.items()}
-        arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-        arrays |= {f"plan.{name}": array for name, array in self.plan.items()}
-        arrays |= {f"tally.{name}": tally.sums for name, tally in harvest.tallies.items()}
-        arrays |= {f"sum.{name}": sums for name, sums in harvest.sums.items()}
-        arrays |= {f"log.{name}": np.vstack(pieces) for name, pieces in harvest.logs.items()}
-        archive = io.BytesIO()
-        np.savez(archive, **arrays)
-        write_files(self._path.parent, {self._path.name: archive.getvalue()})
-
-    def _open(self) -> None:
+    def save(self, *, now: bool = False) -> None:
+        """Write the file, if that is due. A failure costs the checkpoint, but not the run."""
+        if self._path is None or not (now or time.monotonic() > self._saved_at + _SAVE_EVERY_S):
+            return
         try:
-            with zipfile.ZipFile(self._path) as archive:
+            self._write(self._path)
+        except InputError as error:
+            if not self._failed:
+                warn(Problem(f"the run goes on, but its checkpoint was not saved: {error}"))
+            self._failed = True
+        self._saved_at = time.monotonic()
+
+    def _write(self, path: Path) -> None:
+        arrays = {f"plan.{name}": array for name, array in self.plan.items()}
+        stages = []
+        for number, (stage, total) in enumerate(self.stages.items()):
+            tallied = {name: tally.samples for name, tally in total.tallies.items()}
+            stages.append({"name": stage, "samples": total.samples, "tallied": tallied})
+            arrays |= {f"{number}.tally.{name}": x.sums for name, x in total.tallies.items()}
+            arrays |= {f"{number}.sum.{name}": x for name, x in total.sums.items()}
+            arrays |= {f"{number}.log.{name}": np.vstack(x) for name, x in total.logs.items()}
+        header = json.dumps({"format": FORMAT, **self._run, "stages": stages})
+        archive = io.BytesIO()
+        np.savez(archive, header=np.frombuffer(header.encode(), np.uint8), **arrays)
+        write_files(path.parent, {path.name: archive.getvalue()})
+
+    def _read(self, path: Path) -> None:
+        try:
+            with zipfile.ZipFile(path) as archive:
                 if sum(member.file_size for member in archive.infolist()) > _LARGEST_BYTES:
                     raise ValueError("it is above the limit of 2 GiB")
-            with np.load(self._path, allow_pickle=False) as loaded:
+            with np.load(path, allow_pickle=False) as loaded:
                 arrays = dict(loaded)
             header = json.loads(arrays.pop("header").tobytes())
-            cause = self._mismatch(header)
-            self._chunks, samples = int(header["chunks"]), int(header["samples"])
-            tallied = {name: int(count) for name, count in dict(header["tallied"]).items()}
+            if not (cause := self._mismatch(header)):
+                self._restore(header, arrays)
         except (
             OSError,
             ValueError,
@@ -98,18 +124,24 @@ class Checkpoint:
         ) as error:
             cause = f"is not a checkpoint, or is damaged ({error}); it was left as it is"
         if cause:
-            raise InputError(Problem(cause, str(self._path)))
+            raise InputError(Problem(cause, str(path)))
 
+    def _restore(self, header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> None:
         def section(prefix: str) -> dict[str, Floats]:
             return {name[len(prefix) :]: x for name, x in arrays.items() if name.startswith(prefix)}
 
-        self.plan = section("plan.")
-        tallies = {
-            name: Tally(tallied.get(name, samples), sums)
-            for name, sums in section("tally.").items()
-        }
-        logs = {name: [rows] for name, rows in section("log.").items()}
-        self._harvest = Accumulator(samples, tallies, section("sum."), logs)
+        self.format, self.plan = header["format"], section("plan.")
+        stages = [{**header, "name": ""}] if self.format == 1 else header["stages"]
+        for number, stage in enumerate(stages):
+            prefix, samples = "" if self.format == 1 else f"{number}.", int(stage["samples"])
+            tallies = {
+                name: Tally(int(dict(stage["tallied"]).get(name, samples)), sums)
+                for name, sums in section(f"{prefix}tally.").items()
+            }
+            logs = {name: [rows] for name, rows in section(f"{prefix}log.").items()}
+            self.stages[stage["name"]] = Accumulator(
+                samples, tallies, section(f"{prefix}sum."), logs
+            )
 
     def _mismatch(self, header: Mapping[str, Any]) -> str | None:
         if header["format"] > FORMAT:

@@ -1,25 +1,26 @@
-"""What `assess` was asked for, checked before any work is done."""
+"""What a study was asked for, checked before any work is done."""
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 from firmgrid.errors import InputError, Problem
+from firmgrid.evaluate.protocol import COMPILED, Constraints, Solver, solver_names
 from firmgrid.model.naming import unknown
 
 Method = Literal["convolution", "enumeration", "sampling", "sequential"]
 METHODS: tuple[Method, ...] = get_args(Method)
-Progress = Callable[[float], None]
-"""Called now and then with the share of the work that is done."""
+RANDOM: tuple[Method, ...] = ("sampling", "sequential")
 
 _USED_BY: dict[str, tuple[Method, ...]] = {
-    "samples": ("sampling",),
-    "max_samples": ("sampling",),
-    "importance": ("sampling",),
-    "tolerance": ("sampling", "sequential"),
+    "samples": RANDOM,
+    "max_samples": RANDOM,
+    "importance": RANDOM,
+    "tolerance": RANDOM,
+    "solver": ("enumeration", *RANDOM),
+    "constraints": ("enumeration", *RANDOM),
     "years": ("sequential",),
     "max_years": ("sequential",),
     "production": ("convolution", "sequential"),
@@ -42,11 +43,12 @@ _EXCLUSIVE = (
     ("samples", "max_samples"),
     ("years", "tolerance"),
     ("years", "max_years"),
+    *(
+        (years, samples)
+        for years in ("years", "max_years")
+        for samples in ("samples", "max_samples")
+    ),
 )
-
-
-def no_progress(done: float) -> None:
-    """A `Progress` that shows nothing."""
 
 
 def require_count(name: str, value: int, most: int) -> int:
@@ -75,6 +77,8 @@ class Options:
     order: int | None = None
     threshold: float | None = None
     max_states: int | None = None
+    solver: str | None = None
+    constraints: Constraints | None = None
 
     def __post_init__(self) -> None:
         for name in self.given().keys() & _SWITCHES:
@@ -87,8 +91,13 @@ class Options:
         for pair in _EXCLUSIVE:
             if set(pair) <= self.given().keys():
                 raise InputError(f"give {pair[0]} or {pair[1]}, not both")
-        if self.plain and self.importance:
-            raise InputError("give plain or importance, not both")
+        for name in ("plain", "years", "max_years"):
+            if self.importance and getattr(self, name):
+                raise InputError(f"give {name} or importance, not both")
+        if self.constraints and self.solver == COMPILED.name:
+            raise InputError("the compiled solver cannot take constraints: leave solver out")
+        if self.solver == COMPILED.name:
+            object.__setattr__(self, "solver", None)
         if not self.methods():
             asked = [name for name in self.given() if name in _USED_BY]
             uses = ", ".join(f"{name} is for {' and '.join(_USED_BY[name])}" for name in asked)
@@ -102,13 +111,28 @@ class Options:
         }
         return {name: x for name, x in vars(self).items() if x is not defaults[name]}
 
+    @property
+    def evaluator(self) -> Solver:
+        default = "highs" if self.constraints else COMPILED.name
+        return Solver(self.solver or default, self.constraints)
+
+    def for_losses_only(self) -> "Options":
+        """The same run, without the results that take further work."""
+        return dataclasses.replace(
+            self, quality=False, well_being=False, critical=False, production=False
+        )
+
     def methods(self) -> list[Method]:
         """The methods that can take every option given."""
+        plain_samples = (self.samples or self.max_samples) and (
+            self.plain or self.importance is False
+        )
         return [
             method
             for method in METHODS
             if self.method in (None, method)
             and all(method in _USED_BY.get(name, METHODS) for name in self.given())
+            and not (method == "sequential" and plain_samples)
         ]
 
     def _fault(self, name: str) -> str | None:
@@ -116,6 +140,10 @@ class Options:
         number = float(value) if isinstance(value, Real) and -1e300 < float(value) < 1e300 else None
         if name == "method" and value not in METHODS:
             return f"{unknown('method', str(value), METHODS)}: use {', '.join(METHODS)}"
+        if name == "solver" and value not in (names := solver_names()):
+            return f"{unknown('solver', str(value), names)}: use {', '.join(names)}"
+        if name == "constraints" and not callable(value):
+            return f"constraints must be a function that takes a Pyomo model, not {value!r}"
         if name in _LEAST:
             whole = number is not None and (isinstance(value, Integral) or number.is_integer())
             if not whole or value < _LEAST[name]:

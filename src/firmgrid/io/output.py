@@ -35,9 +35,10 @@ def write_files(
         stage.mkdir()
         try:
             for name, content in files.items():
-                (stage / name).write_bytes(
-                    content.encode() if isinstance(content, str) else content
-                )
+                with (stage / name).open("wb") as file:
+                    file.write(content.encode() if isinstance(content, str) else content)
+                    file.flush()
+                    os.fsync(file.fileno())  # or a power cut could leave an empty file in place
             if home == folder:
                 for name in files:
                     (stage / name).replace(folder / name)

@@ -1,98 +1,164 @@
-"""From a batch of weighted states to a harvest."""
+"""What a sample source hands to the recorders: weighted states, and what each of them loses.
+
+A sample is one state, or the states of a stretch of time. Either way, the sum of a sample's
+states with their weights is an unbiased estimate of the mean over time.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from typing import Any, Protocol
 
 import numpy as np
 
-from firmgrid.analytic.copper_plate import CopperPlate
-from firmgrid.analytic.well_being import lacks_reserve
-from firmgrid.arrays import Flags, Floats, Ints
-from firmgrid.evaluate.protocol import Outcome, new_evaluator
-from firmgrid.evaluate.quality import PAIRS, pair_totals
-from firmgrid.execution.options import Options
-from firmgrid.recorders.criticality import ComponentImportance
-from firmgrid.recorders.failure_states import state_losses
-from firmgrid.recorders.kernels.tallying import tally_losses, tally_quality
-from firmgrid.results.findings import has_fixed_costs
-from firmgrid.stats.accumulator import Accumulator
+from firmgrid.arrays import Floats, Ints
+from firmgrid.evaluate.protocol import Evaluator, Outcome
+from firmgrid.recorders.timeline import Interruptions, Timeline, find_interruptions
 from firmgrid.stats.tally import Tally
-from firmgrid.system.grid import Grid
+from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
 
+TIME, MW, COST = range(3)
+"""The columns of `Batch.harm`. Cost is in thousands an hour."""
 
-class Scorer:
-    """Evaluates states and tallies them, less the copper plate if it is the control.
 
-    The tallies are `losses` and `quality` (see the kernels); `cost`, the cost of shedding per
-    hour in thousands and that plus the load not served; `weather`, LOLP and eLNS in each weather
-    year; and `health`, being unhealthy and being marginal.
-    """
+class Control(Protocol):
+    """A simpler model of the same states, whose means are known: the copper plate."""
 
-    def __init__(self, grid: Grid, options: Options, control: CopperPlate | None) -> None:
-        self.grid, self.control, self._options = grid, control, options
-        self.evaluator = new_evaluator(grid)
-        self._blame = ComponentImportance(grid) if options.critical else None
-        self._priced = has_fixed_costs(grid)
+    exact: bool
 
-    def outcomes(self, states: States, *, spare: bool = True) -> tuple[Outcome, Outcome, Floats]:
-        """The LP's outcome, the control's, and the control's generation if there is a control."""
-        outcome = self.evaluator.evaluate(states, quality=self._options.quality, spare=spare)
-        if self.control is None:
-            return outcome, Outcome.no_loss(len(states.period), len(self.grid.buses)), np.zeros(0)
-        generation = self.control.generation(states)
-        return outcome, self.control.outcome(states.period, generation), generation
+    @property
+    def means(self) -> Any: ...
 
-    def score(
-        self, states: States, weights: Floats | None = None, *, spare: bool = True
-    ) -> tuple[Accumulator, Outcome]:
-        grid, size = self.grid, len(states.period)
-        outcome, plate, generation = self.outcomes(states, spare=spare)
-        harvest, given = Accumulator(size), np.zeros(0) if weights is None else weights
-        losses = harvest.tallies["losses"] = Tally.empty(2 + 2 * len(grid.buses), size)
-        rows = (
-            outcome.row,
-            outcome.row_lns,
-            outcome.row_shed,
-            plate.row,
-            plate.row_lns,
-            plate.row_shed,
+    def quality(self) -> Floats: ...
+
+    def generation(self, states: States) -> Floats: ...
+
+    def outcome(self, period: Ints, generation: Floats) -> Outcome: ...
+
+
+@dataclass(frozen=True)
+class Batch:
+    evaluator: Evaluator
+    size: int
+    """The number of samples. One in which nothing happens need not have any state."""
+    states: States
+    sample: Ints
+    """That of each state, in rising order from 0."""
+    weight: Floats
+    outcome: Outcome
+    control: Outcome
+    """No loss in any state, if there is no control."""
+    control_generation: Floats
+    """Empty, likewise."""
+    strata: Sequence[int] = ()
+    """If parts of the batch come from different distributions, their edges, from 0 to `size`."""
+    timeline: Timeline | None = None
+    """When each state holds, if samples are stretches of time."""
+    probes: "Batch | None" = None
+    """Other states, from which to read the quality indices of capacity that is not needed."""
+
+    @cached_property
+    def hit(self) -> Ints:
+        """The states that lose load, or whose control does."""
+        return np.flatnonzero(self.outcome.row | self.control.row)
+
+    @cached_property
+    def interruptions(self) -> Interruptions:
+        assert self.timeline is not None
+        return find_interruptions(self.timeline, self.outcome)
+
+    def stratified(self, tally: Callable[[int, int], Tally]) -> Tally:
+        """Merge the tallies of the samples from each start up to each stop."""
+        return Tally.stratified([tally(*ends) for ends in pairwise(self.strata or (0, self.size))])
+
+    def tally(self, chosen: Ints, values: Floats, control: Floats | None = None) -> Tally:
+        """From a row for each of some states, in rising order; the other states count as zero."""
+        if self.timeline:
+            rest = values if control is None else values - control
+            return self.tally_samples(self.by_sample(chosen, rest * (abs(rest) > 1e-9)))
+
+        def stratum(start: int, stop: int) -> Tally:
+            own = slice(*np.searchsorted(self.sample[chosen], (start, stop)))
+            less = None if control is None else control[own]
+            return Tally.of(values[own], stop - start, less, self.weight[chosen[own]])
+
+        return self.stratified(stratum)
+
+    def tally_samples(self, values: Floats) -> Tally:
+        """From a row for each sample."""
+        return self.stratified(lambda start, stop: Tally.of(values[start:stop], stop - start))
+
+    def by_sample(self, chosen: Ints, values: Floats) -> Floats:
+        """The weighted sums of rows that belong to some states, in rising order."""
+        sums, sample = np.zeros((self.size, values.shape[1])), self.sample[chosen]
+        first = np.flatnonzero(np.diff(sample, prepend=-1))
+        sums[sample[first]] = np.add.reduceat(values * self.weight[chosen, np.newaxis], first)
+        return sums
+
+    def by_column(self, sample: Ints, column: Ints | int, amounts: Floats, columns: int) -> Floats:
+        """Sum amounts into a row for each sample."""
+        sums = np.bincount(sample * columns + column, amounts, self.size * columns)
+        return sums.reshape(self.size, columns).astype(np.float64, copy=False)
+
+    def harm_of(self, outcome: Outcome, chosen: Ints) -> Floats:
+        """For some states: 1 if load is lost, the MW not served, and their cost."""
+        cost = np.einsum("rb,b->r", outcome.row_shed, self.evaluator.grid.cost)
+        return np.column_stack([outcome.row_lns > 0, outcome.row_lns, cost])[outcome.row[chosen]]
+
+    def harm(self) -> Floats:
+        """The same for each sample, less the control."""
+        rest = self.harm_of(self.outcome, self.hit) - self.harm_of(self.control, self.hit)
+        return self.by_sample(self.hit, rest * (abs(rest) > 1e-9))
+
+    def bus_losses(self) -> tuple[Floats, Floats]:
+        """By sample, less the control: time with a loss, and MW; the system's, then by bus."""
+        found, control = (
+            np.column_stack([one.row_lns, one.row_shed])[one.row[self.hit]]
+            for one in (self.outcome, self.control)
         )
-        tally_losses(losses.sums, given, *rows)
-        if outcome.quality is not None:
-            load = grid.periods.total_load[states.period[: len(generation)]]
-            totals = pair_totals(load, generation, float(grid.fleet.site_mw.sum()))
-            quality = harvest.tallies["quality"] = Tally.empty(4 * PAIRS, size)
-            tally_quality(quality.sums, given, outcome.quality, totals)
-
-        def tally(chosen: Ints, values: Floats, control: Floats | None = None) -> Tally:
-            return Tally.of(values, size, control, None if weights is None else weights[chosen])
-
-        hit = np.flatnonzero(outcome.row | plate.row)
-        if self._priced:
-            harvest.tallies["cost"] = tally(
-                hit, *(self._costs(one, hit) for one in (outcome, plate))
-            )
-        if grid.network.weather_years:
-            year, count = grid.calendar.weather_year(states.period), grid.calendar.weather_years
-            harvest.sums["weather"] = np.bincount(year, weights, count).astype(np.float64)
-            years = np.eye(count)[year[hit]]
-            lns = (one.row_lns[one.row[hit]] for one in (outcome, plate))
-            harvest.tallies["weather"] = tally(hit, *(by_weather(years, x > 0, x) for x in lns))
-        if self._options.well_being:
-            unhealthy = np.flatnonzero(lacks_reserve(grid, states) | (outcome.lns > 0))
-            kinds = np.column_stack([np.ones(len(unhealthy)), outcome.lns[unhealthy] == 0])
-            harvest.tallies["health"] = tally(unhealthy, kinds)
-        if self._blame:
-            self._blame.observe(harvest, states, state_losses(outcome.lns, weights))
-        return harvest, outcome
-
-    def _costs(self, outcome: Outcome, chosen: Ints) -> Floats:
-        cost = np.einsum("rb,b->r", outcome.row_shed, self.grid.cost)
-        return np.column_stack([cost, cost + outcome.row_lns])[outcome.row[chosen]]
+        time = 1.0 * (found > LOSS_MW) - (control > LOSS_MW)
+        return self.by_sample(self.hit, time), self.by_sample(self.hit, found - control)
 
 
-def by_weather(years: Floats, lolp: Floats | Flags, elns: Floats) -> Floats:
-    """Each sample's LOLP and eLNS in the columns of its weather year, which `years` marks."""
-    both: Floats = np.column_stack([lolp, elns])
-    spread: Floats = (years[:, :, np.newaxis] * both[:, np.newaxis]).reshape(
-        len(years), 2 * years.shape[1]
+def evaluate_states(
+    evaluator: Evaluator,
+    control: Control | None,
+    states: States,
+    weights: Floats | None = None,
+    *,
+    quality: bool = False,
+    spare: bool = True,
+    **others: Any,
+) -> Batch:
+    """A batch in which each state is a sample."""
+    size, outcome = len(states.period), evaluator.evaluate(states, quality=quality, spare=spare)
+    sample, ones = one_each(size)
+    weight = ones if weights is None else weights
+    return Batch(
+        evaluator,
+        size,
+        states,
+        sample,
+        weight,
+        outcome,
+        *controlled(evaluator, control, states),
+        **others,
     )
-    return spread
+
+
+def controlled(
+    evaluator: Evaluator, control: Control | None, states: States
+) -> tuple[Outcome, Floats]:
+    """The control's outcome in these states, and its generation."""
+    if control is None:
+        return Outcome.no_loss(len(states.period), len(evaluator.grid.buses)), np.zeros(0)
+    generation = control.generation(states)
+    return control.outcome(states.period, generation), generation
+
+
+@lru_cache(maxsize=2)
+def one_each(size: int) -> tuple[Ints, Floats]:
+    """The numbers from 0, and as many ones. They are shared, and must not be changed."""
+    return np.arange(size), np.ones(size)

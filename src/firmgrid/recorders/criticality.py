@@ -6,27 +6,37 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from firmgrid.recorders.failure_states import Losses, Patterns, keep_likeliest
+from firmgrid.execution.options import Options
+from firmgrid.recorders.batch import Batch
+from firmgrid.recorders.failure_states import Patterns, keep_likeliest, losses_of
+from firmgrid.recorders.recorder import Recorder, Setting
 from firmgrid.results.findings import Findings
 from firmgrid.results.study_result import Row
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.estimate import Estimate
 from firmgrid.system.grid import Grid
-from firmgrid.system.kernels.states import States
 from firmgrid.system.severity import Severities
 
 
-class ComponentImportance:
-    """Sums, batch by batch, how losses go with each process and with each pattern of outages."""
+class ComponentImportance(Recorder):
+    """Sums how losses go with each failure process and with each pattern of outages."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid, self._severities, self._patterns = grid, Severities(grid), Patterns(grid)
+    order = 50
 
-    def observe(self, harvest: Accumulator, states: States, losses: Losses) -> None:
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._severities, self._patterns = Severities(self.grid), Patterns(self.grid)
+
+    @classmethod
+    def wanted(cls, grid: Grid, options: Options) -> bool:
+        return options.critical
+
+    def record(self, batch: Batch, into: Accumulator) -> None:
         """For LOLP and for eLNS, the sums of a, a^2, a t, t and t^2 over the samples.
 
         t is a sample's total, and a the part of it during which a process is out.
         """
+        states, losses = batch.states, losses_of(batch)
         samples, sample = np.unique(losses.sample, return_inverse=True)
         places, shape = (sample, np.arange(len(sample))), (len(samples), len(sample))
         out = (self._severities.of(states)[losses.state] > 0).astype(float)
@@ -36,27 +46,22 @@ class ComponentImportance:
             while_out, total = by_sample @ out, by_sample.sum(axis=1)
             own[:3] = while_out.sum(axis=0), while_out.power(2).sum(axis=0), while_out.T @ total
             own[3], own[4] = total.sum(), (total**2).sum()
-        harvest.sums["blame"] = sums
-        harvest.logs["patterns"] = [self._patterns.of(states, losses)]
+        into.sums["blame"] = sums
+        into.logs["patterns"] = [self._patterns.of(states, losses)]
 
-    def report(self, findings: Findings, harvest: Accumulator, *, exact: bool) -> None:
-        samples, sums = None if exact else harvest.samples, harvest.sums["blame"]
+    def compact(self, total: Accumulator) -> None:
+        total.logs["patterns"] = keep_likeliest(total.logs["patterns"])
+
+    def finalise(self, total: Accumulator, findings: Findings, *, exact: bool = False) -> None:
+        samples, sums = None if exact else total.samples, total.sums["blame"]
         excess = [
             _covariance(sums[row, :, index].tolist(), process.probability, samples, unit)
-            for index, process in enumerate(self._grid.outages.processes)
+            for index, process in enumerate(self.grid.outages.processes)
             for row, unit in enumerate(("", "MW"))
         ]
-        ranked = component_rows(self._grid, excess, findings.indices["eens"].value)
+        ranked = component_rows(self.grid, excess, findings.indices["eens"].value)
         findings.breakdowns["components"] = ranked if exact or sums.any() else []
-        findings.breakdowns["failure_states"] = self._patterns.rows(
-            harvest.logs["patterns"], samples
-        )
-
-
-def trim_patterns(harvest: Accumulator) -> None:
-    """Keep the log of patterns, if there is one, within its bounds."""
-    if "patterns" in harvest.logs:
-        harvest.logs["patterns"] = keep_likeliest(harvest.logs["patterns"])
+        findings.breakdowns["failure_states"] = self._patterns.rows(total.logs["patterns"], samples)
 
 
 def _covariance(sums: Sequence[float], rate: float, samples: int | None, unit: str) -> Estimate:

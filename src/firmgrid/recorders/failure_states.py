@@ -4,26 +4,23 @@ A pattern is a row of numbers, so that it merges and is stored like any other lo
 for LOLP and eLNS, the sums of their squares, and then the class of each outage.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.analytic.combinations import most_probable, state_batches
 from firmgrid.arrays import Floats, Ints
-from firmgrid.evaluate.protocol import batch_size, new_evaluator
+from firmgrid.recorders.batch import Batch
 from firmgrid.results.study_result import Row
 from firmgrid.stats.estimate import Estimate
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
 from firmgrid.system.numbering import number, ranges
-from firmgrid.system.outages import FailureMode, FailureProcess
 
 MOST_OUTAGES_LISTED = 24
 _LISTED, _KEPT = 25, 4000
 _LEAST_MEETINGS = 3
-_SEARCHED_STATES = 2**24
 _KEY, _LOLP, _ELNS, _LOLP_SQUARES, _ELNS_SQUARES, _FIRST_CLASS = range(6)
 
 
@@ -37,17 +34,17 @@ class Losses(NamedTuple):
     """What each adds to its sample's LOLP and eLNS."""
 
 
-def state_losses(lns: Floats, weights: Floats | None) -> Losses:
-    """The losses of a batch in which each state is a sample."""
-    state = np.flatnonzero(lns)
-    weight = np.ones(len(state)) if weights is None else weights[state]
-    return Losses(state, state, np.column_stack([weight, weight * lns[state]]))
+def losses_of(batch: Batch) -> Losses:
+    state = batch.hit[(batch.outcome.lns[batch.hit] > 0) & (batch.weight[batch.hit] != 0)]
+    weight = batch.weight[state]
+    amounts = np.column_stack([weight, weight * batch.outcome.lns[state]])
+    return Losses(state, batch.sample[state], amounts)
 
 
 class Patterns:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        labels = [_label(grid, outage) for outage in range(len(grid.outages.part))]
+        labels = [outage_label(grid, outage) for outage in range(len(grid.outages.part))]
         self._class, self._labels = number(labels)
         farms = range(len(grid.generators), len(grid.units))
         self._is_wind = np.isin(grid.fleet.outage_part, farms)
@@ -118,7 +115,7 @@ def _add_up(rows: Floats, keys: Floats | Ints) -> Floats:
     return merged
 
 
-def _label(grid: Grid, outage: int) -> tuple[float, str]:
+def outage_label(grid: Grid, outage: int) -> tuple[float, str]:
     """Units go by the capacity lost, largest first, and under network flow by their bus too."""
     part = grid.outages.part[outage]
     if part >= len(grid.units):
@@ -126,38 +123,3 @@ def _label(grid: Grid, outage: int) -> tuple[float, str]:
     unit = grid.units[part]
     lost = unit.capacity_mw * (1 - grid.outages.remaining_fraction[outage])
     return -lost, f"{lost:.6g} MW" + (f" at {unit.bus}" if grid.flow != "copperplate" else "")
-
-
-def likeliest_failures(grid: Grid) -> tuple[list[Row], str | None]:
-    """Exact failure states of the copper plate, by enumerating how many of each kind are out."""
-    alike: dict[object, list[FailureProcess]] = defaultdict(list)
-    for process in grid.outages.processes:
-        outage = process.modes[0].outages[0]
-        if process.kind != "generator" or process.modes[1:] or grid.network.common_modes:
-            alike[process.key].append(process)
-        else:
-            shape = grid.fleet.unit_shape[grid.outages.part[outage]]
-            alike[process.probability, _label(grid, outage), shape].append(process)
-    processes = [twins[0] if len(twins) == 1 else _binomial(twins) for twins in alike.values()]
-    cap = max(_SEARCHED_STATES // len(grid.distinct_periods[0]), 1)
-    found = most_probable(processes, order=None, threshold=0.0, cap=min(cap, 2**18))
-    patterns, evaluator = Patterns(grid), new_evaluator(grid)
-    kept: list[Floats] = []
-    for states, _, weights in state_batches(grid, found, batch_size(grid)):
-        losses = state_losses(evaluator.evaluate(states).lns, weights)
-        kept = keep_likeliest([*kept, patterns.of(states, losses)])
-    note = (
-        "Failure states were sought among outages with a probability of "
-        f"{found.probability[-1]:.2g} or more; a row that rarer ones share is a lower bound."
-    )
-    return patterns.rows(kept, None), note if found.capped else None
-
-
-def _binomial(twins: Sequence[FailureProcess]) -> FailureProcess:
-    from scipy.stats import binom
-
-    rate, count = twins[0].probability, len(twins)
-    outages = [twin.modes[0].outages[0] for twin in twins]
-    chances = binom.pmf(np.arange(1, count + 1), count, rate).tolist()
-    modes = tuple(FailureMode(p, tuple(outages[:k])) for k, p in enumerate(chances, 1) if p > 1e-30)
-    return FailureProcess("generator", twins[0].name, modes, twins[0].record)

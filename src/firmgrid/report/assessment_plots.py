@@ -1,5 +1,6 @@
 """Plots of where risk lies and why. Each gives None if the result has no data for it."""
 
+from firmgrid.results.wording import sample_noun
 from collections.abc import Sequence
 
 import numpy as np
@@ -136,7 +137,7 @@ def convergence(result: StudyResult) -> Figure | None:
     figure = new_figure(3.6)
     top, bottom = figure.subplots(2, sharex=True)
     dress(top, "", "LOLE, h")
-    dress(bottom, "Years simulated" if result.years else "States sampled", "EENS, MWh")
+    dress(bottom, f"{sample_noun(result).capitalize()} sampled", "EENS, MWh")
     for axes, name in ((top, "lole"), (bottom, "eens")):
         mean, error = table[name], table[f"{name}_stderr"]
         band = axes.fill_between(

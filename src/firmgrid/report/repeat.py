@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from firmgrid.model.tables import TABLES
 from firmgrid.results.storage import NETWORK_FILE
 from firmgrid.results.study_result import StudyResult
-from firmgrid.results.wording import label
+from firmgrid.results.wording import label, sample_noun
 
 _COMMANDS = {"assessment": "assess", "expansion": "expand", "portfolio": "expand"}
 _FLAGS = {"resources": "resource", "eens_limit_mwh": "eens-limit"}
+_COUNTED = {"years": "Years simulated", "days": "Days sampled", "states": "States evaluated"}
 _NEGATED = ("quality", "importance")
 _STUDY_TERMS = (
     "study",
@@ -42,7 +43,8 @@ def facts(result: StudyResult) -> Iterator[tuple[str, str]]:
     yield "Study period", f"{result.hours:,} h"
     yield "Method", f"{result.method}, {result.flow} flow"
     if result.samples:
-        yield "Years simulated" if result.years else "States evaluated", f"{result.samples:,}"
+        counts = {"years": result.years, sample_noun(result): result.samples}
+        yield from ((_COUNTED[noun], f"{count:,}") for noun, count in counts.items() if count)
     if result.converged is not None:
         yield "Tolerance", "reached" if result.converged else "not reached"
     yield "Seed", "none: nothing is random" if result.seed is None else str(result.seed)

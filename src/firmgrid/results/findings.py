@@ -20,16 +20,19 @@ KW_PER_MW = 1000
 @dataclass
 class Findings:
     samples: int
-    indices: dict[str, Estimate]
-    quality: dict[str, Estimate]
-    bus_indices: dict[str, dict[str, Estimate]]
+    indices: dict[str, Estimate] = field(default_factory=dict)
+    quality: dict[str, Estimate] = field(default_factory=dict)
+    bus_indices: dict[str, dict[str, Estimate]] = field(default_factory=dict)
     years: int | None = None
     effective_samples: float | None = None
     converged: bool | None = None
-    partial: bool = False
     notes: list[str] = field(default_factory=list)
     breakdowns: dict[str, list[Row]] = field(default_factory=dict)
     details: dict[str, "pd.DataFrame"] = field(default_factory=dict)
+
+    def system_and_buses(self, grid: Grid) -> list[dict[str, Estimate]]:
+        """The system's indices, then those of each bus in the grid's order."""
+        return [self.indices, *(self.bus_indices[bus.name] for bus in grid.buses)]
 
 
 def name_estimates(

@@ -51,9 +51,11 @@ class Result(StudyResult):
     def buses(self) -> "pd.DataFrame":
         """One row per bus: each index, its `_stderr`, and `_lower` and `_upper` if any has them."""
         rows = [{"bus": bus, **found} for bus, found in self.bus_indices.items()]
-        return flat_table(rows).set_index("bus")
+        return (flat_table(rows) if rows else flat_table([{"bus": ""}])[:0]).set_index("bus")
 
     def __repr__(self) -> str:
+        if not self.indices:
+            return super().__repr__()
         return f"<Result {self.network!r}, {self.method}: LOLE {self.lole}, EENS {self.eens}>"
 
     def _notebook_tables(self) -> tuple[list[wording.TextTable], dict[str, wording.TextTable]]:

@@ -32,6 +32,13 @@ def harmless(text: str) -> str:
     )
 
 
+def sample_noun(result: "StudyResult") -> str:
+    """What the result's `samples` count."""
+    if result.method != "sequential":
+        return "states"
+    return "years" if result.years == result.samples and not result.effective_samples else "days"
+
+
 def heading(result: "StudyResult") -> str:
     """What was studied and how, in one line."""
     parts = [result.method, f"{result.flow} flow"]
@@ -39,7 +46,7 @@ def heading(result: "StudyResult") -> str:
     if (scale := result.options.get("load_scale", 1)) != 1:
         parts.append(f"load x {scale:g}")
     if result.samples:
-        parts.append(f"{result.samples:,} {'years' if result.years else 'states'}")
+        parts.append(f"{result.samples:,} {sample_noun(result)}")
     if result.effective_samples:
         parts.append(f"importance-sampled (effective size {result.effective_samples:,.0f})")
     parts += [f"seed {result.seed}"] * (result.seed is not None) + [f"{result.seconds:.2f} s"]

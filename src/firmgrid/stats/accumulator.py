@@ -1,10 +1,8 @@
-"""All that a chunk of work yields. Harvests merge, so a chunk can run anywhere."""
+"""All that a chunk of samples yields. Accumulators merge, so a chunk can run anywhere."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from firmgrid.arrays import Floats
-from firmgrid.stats.kernels import SQUARES, SUM
 from firmgrid.stats.tally import Tally
 
 
@@ -15,17 +13,6 @@ class Accumulator:
     sums: dict[str, Floats] = field(default_factory=dict)
     logs: dict[str, list[Floats]] = field(default_factory=dict)
     """Tables that grow, each in pieces."""
-
-    @classmethod
-    def stratified(cls, strata: Sequence["Accumulator"]) -> "Accumulator":
-        """The sum of strata of fixed sizes. How their means differ is then no part of the error."""
-        total = cls(0)
-        for stratum in strata:
-            total += stratum
-        for name, tally in total.tallies.items():
-            within = sum(one.tallies[name].scatter() for one in strata)
-            tally.sums[:, SQUARES] = within + tally.sums[:, SUM] ** 2 / tally.samples
-        return total
 
     def __iadd__(self, other: "Accumulator") -> "Accumulator":
         self.samples += other.samples

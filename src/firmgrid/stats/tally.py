@@ -1,6 +1,7 @@
 """Running sums that merge, and the errors that follow from them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from firmgrid.arrays import Floats
 from firmgrid.stats.estimate import Estimate
 from firmgrid.stats.kernels import LEAST, MOST, PLAIN_SUM, SQUARES, SUM
 
-__all__ = ["CONFIDENCE", "PLAIN_SUM", "SQUARES", "SUM", "Tally"]
+__all__ = ["CONFIDENCE", "PLAIN_SUM", "SQUARES", "SUM", "Tally", "ratio_stderr"]
 
 FEW_EVENTS = 20
 CONFIDENCE = 0.95
@@ -48,6 +49,15 @@ class Tally:
         add_rows(tally.sums, values, control, weights, noise)
         return tally
 
+    @classmethod
+    def stratified(cls, strata: Sequence["Tally"]) -> "Tally":
+        """The sum of strata of fixed sizes. How their means differ is then no part of the error."""
+        total = sum(strata[1:], strata[0])
+        if len(strata) > 1:
+            within = sum(stratum.scatter() for stratum in strata)
+            total.sums[:, SQUARES] = within + total.sums[:, SUM] ** 2 / total.samples
+        return total
+
     def __add__(self, other: "Tally") -> "Tally":
         sums = self.sums + other.sums
         sums[:, LEAST] = np.minimum(self.sums[:, LEAST], other.sums[:, LEAST])
@@ -58,6 +68,11 @@ class Tally:
         """How many samples were not zero. Samples that all agree show no event at all."""
         events, _, _, least, most, _ = self.sums[quantity]
         return 0 if events == self.samples and least == most else int(events)
+
+    def largest_event(self, quantity: int, ceiling: float) -> float:
+        """What one more event could add to a sample, as `estimate` reckons it."""
+        least, most = self.sums[quantity, [LEAST, MOST]].tolist()
+        return float(max(most, -least, ceiling / (self.events(quantity) + 1) ** 2))
 
     def scatter(self) -> Floats:
         """For each quantity, the number of samples times their variance."""
@@ -74,13 +89,13 @@ class Tally:
         return spread / max(self.samples - 1, 1)
 
     def estimate(
-        self, quantity: int, known: float, ceiling: float, unit: str, reach: float = 1.0
+        self, quantity: int, known: float, ceiling: float, unit: str, unseen_share: float = 1.0
     ) -> Estimate:
         """`known` plus the sample mean, of a quantity that cannot exceed `ceiling`.
 
         The sample variance of a rare event is lowest just when too few were seen, so the error
         counts one more event: as large as any so far, or the ceiling while there are hardly any.
-        Where samples are years or have weights, such an event adds `reach` times the ceiling.
+        Where samples are years or have weights, such an event adds `unseen_share` of the ceiling.
         """
         count, total, _, least, most, _ = self.sums[quantity].tolist()
         samples, events = self.samples, self.events(quantity)
@@ -88,13 +103,27 @@ class Tally:
             least, most = min(least, 0.0), max(most, 0.0)
         mean = total / samples
         # Weights have a long tail: the next large one is often several times the last.
-        largest = max(most - mean, mean - least) * math.sqrt(max(reach, 1.0))
-        unseen = max(largest, reach * ceiling / (events + 1) ** 2)
+        largest = max(most - mean, mean - least) * math.sqrt(max(unseen_share, 1.0))
+        unseen = max(largest, unseen_share * ceiling / (events + 1) ** 2)
         stderr = math.sqrt(self.variance(quantity) / samples + (unseen / samples) ** 2)
         value = max(known + mean, 0.0)
-        if events >= FEW_EVENTS or reach * ceiling == 0:
+        if events >= FEW_EVENTS or unseen_share * ceiling == 0:
             return Estimate(value, stderr, unit)
         # The Poisson bound on the number of events, with each missed one at the ceiling.
         missed = float(gammaincinv(events + 1, CONFIDENCE)) - events
-        upper = max(value, min(value + missed * reach * ceiling / samples, ceiling))
+        upper = max(value, min(value + missed * unseen_share * ceiling / samples, ceiling))
         return Estimate(value, stderr, unit, upper=upper, confidence=CONFIDENCE)
+
+
+def ratio_stderr(
+    above: Estimate, below: Estimate, spreads: tuple[float, float, float], samples: int
+) -> float:
+    """By the delta method, from the sample variances of the two and of their sum."""
+    if not below.value:
+        return 0.0
+    ratio, covariance = above.value / below.value, (spreads[2] - spreads[0] - spreads[1]) / 2
+    seen = max(spreads[0] - 2 * ratio * covariance + ratio**2 * spreads[1], 0.0) / samples
+    # What each error allows for events not seen need not cancel in the ratio.
+    unseen = max(above.stderr**2 - spreads[0] / samples, 0.0)
+    unseen = max(unseen, ratio**2 * (below.stderr**2 - spreads[1] / samples))
+    return math.sqrt(seen + unseen) / below.value

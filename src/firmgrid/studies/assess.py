@@ -2,33 +2,38 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from firmgrid.analytic.convolution import convolve_grid
 from firmgrid.analytic.enumeration import enumerate_states
-from firmgrid.execution.backends import Execution, plan_execution
-from firmgrid.execution.options import Method, Options, Progress
+from firmgrid.evaluate.protocol import Constraints
+from firmgrid.execution.control import Execution
+from firmgrid.execution.options import Method, Options
+from firmgrid.execution.progress import Progress
 from firmgrid.jit import stopwatch
 from firmgrid.model.network import Network
 from firmgrid.model.wind import resolution_mw
+from firmgrid.montecarlo.assessment import estimate_indices
 from firmgrid.montecarlo.chronology.clocks import timed_processes
-from firmgrid.montecarlo.chronology.simulation import simulate
-from firmgrid.montecarlo.sampling import sample
 from firmgrid.recorders.failure_states import MOST_OUTAGES_LISTED
 from firmgrid.results.findings import Findings
-from firmgrid.results.result import Interrupted, Result
+from firmgrid.results.result import Result
+from firmgrid.studies.interruption import interruptible
 from firmgrid.studies.method_choice import choose_method
 from firmgrid.system.grid import Flow, Grid
 
 _RUN: dict[Method, Callable[[Grid, Options, Execution], Findings]] = {
     "convolution": convolve_grid,
     "enumeration": enumerate_states,
-    "sampling": sample,
-    "sequential": simulate,
+    "sampling": estimate_indices,
+    "sequential": estimate_indices,
 }
+_SLOW = "Every state was solved by {} with no shortcut, which is slow."
+_CONSTRAINED = "Your constraints hold in every state. HiGHS solved each, which is slow."
 
 
+@interruptible("assessment")
 def assess(
     network: Network,
     *,
@@ -55,6 +60,9 @@ def assess(
     scheduler: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    max_seconds: float | None = None,
+    solver: str | None = None,
+    constraints: Constraints | None = None,
 ) -> Result:
     """How often the network fails to serve its load, by how much and where.
 
@@ -72,11 +80,11 @@ def assess(
         seed: keys the random streams.
         plain: turn variance reduction off.
         importance: force importance sampling on or off; by default it is used where it pays.
-        samples: draw exactly this many states,
+        samples: draw exactly this many states, or importance-sampled days of chronology,
         years: or simulate exactly this many study periods,
         tolerance: or go on until EENS has this relative standard error (0.01),
         max_samples: but for no more states than this (20 million),
-        max_years: or no more years than this (200,000).
+        max_years: or simulate whole years only, and no more than this (200,000).
         order: enumerate combinations of up to this many outages,
         threshold: that are at least this probable,
         max_states: and no more than this many, the most probable first.
@@ -84,6 +92,10 @@ def assess(
         scheduler: run on a Dask cluster: its address, or a `distributed.Client`.
         checkpoint: a file in which to keep the run's progress, and from which to resume it.
         progress: called now and then with the share of the work that is done.
+        max_seconds: stop then, with the result so far and `converged` false.
+        solver: "highs" sends every state to HiGHS with no shortcut, as a slow cross-check.
+        constraints: a function that adds linear constraints to the Pyomo model of `master_lp`.
+            They then hold in every state, and every state goes to HiGHS.
 
     Raises:
         Interrupted: on Ctrl-C, with the result so far.
@@ -109,18 +121,27 @@ def assess(
         order=order,
         threshold=threshold,
         max_states=max_states,
+        solver=solver,
+        constraints=constraints,
     )
-    with stopwatch() as elapsed:
+    execution = Execution(workers, scheduler, checkpoint, progress, max_seconds)
+    with stopwatch() as elapsed, execution:
         method, grid = choose_method(
             network, options, flow, peak=peak, load_scale=load_scale, resumable=bool(checkpoint)
         )
         settings = {"method": method, "flow": grid.flow, "peak": bool(peak)}
         repeat = options.given() | settings | {"load_scale": float(load_scale)}
-        execution = plan_execution(network, repeat, workers, scheduler, checkpoint, progress)
-        findings = _RUN[method](grid, options, execution)
+        if constraints:
+            from firmgrid.evaluate.solvers.highs import constraints_digest
+
+            repeat["constraints"] = constraints_digest(grid, constraints)
+        execution.identify(network, repeat)
+        findings = _RUN[method](grid, replace(options, method=method), execution)
         seconds = elapsed()
     _add_model_notes(findings, grid, method)
-    result = Result(
+    if not options.evaluator.shortcuts:
+        findings.notes.append(_CONSTRAINED if constraints else _SLOW.format(solver))
+    return Result(
         network=network.name,
         method=method,
         flow=grid.flow,
@@ -129,11 +150,9 @@ def assess(
         seconds=seconds,
         options=repeat,
         inputs=network,
+        partial=execution.interrupted,
         **vars(findings),
     )
-    if result.partial:
-        raise Interrupted(result)
-    return result
 
 
 def _add_model_notes(findings: Findings, grid: Grid, method: Method) -> None:

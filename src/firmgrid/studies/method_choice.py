@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from firmgrid.analytic.convolution import plate_for_convolution
 from firmgrid.analytic.enumeration import is_quick
 from firmgrid.errors import InputError, Problem
-from firmgrid.execution.options import Method, Options
+from firmgrid.execution.options import RANDOM, Method, Options
 from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 from firmgrid.montecarlo.chronology.clocks import events_per_hour, lacking_times, timed_processes
+from firmgrid.montecarlo.sources.weighted_days import needs_whole_years
 from firmgrid.system.grid import Flow, Grid
 
 _MOST_EVENTS = 2_000_000
-_RANDOM = ("sampling", "sequential")
 
 
 def choose_method(
@@ -26,7 +26,7 @@ def choose_method(
     resumable: bool = False,
 ) -> tuple[Method, Grid]:
     """The method and its grid, or an error that names what no method on offer can model."""
-    methods = [method for method in options.methods() if method in _RANDOM or not resumable]
+    methods = [method for method in options.methods() if method in RANDOM or not resumable]
     if not methods:
         raise InputError("checkpoint is for sampling and sequential")
     if flow is None and methods == ["convolution"]:
@@ -34,6 +34,9 @@ def choose_method(
     grid = Grid(network, flow, peak=peak, load_scale=load_scale, hourly=methods == ["sequential"])
     network.require_outage_data()
     refusals = {method: list(obstacles(grid, method)) for method in methods}
+    if "sequential" in refusals and (options.samples or options.max_samples or options.importance):
+        advice = "in sampled days: leave out samples, max_samples and importance"
+        refusals["sequential"] += [f"{what} {advice}" for what in needs_whole_years(grid)]
     able = [method for method in methods if not refusals[method]]
     if not able:
         raise InputError(
@@ -48,8 +51,8 @@ def choose_method(
 
 
 def _suits(grid: Grid, method: Method, options: Options, able: list[Method]) -> bool:
-    if method in _RANDOM or options.plain:
-        return method in _RANDOM
+    if method in RANDOM or options.plain:
+        return method in RANDOM
     if method == "enumeration":
         return is_quick(grid)
     return "enumeration" not in able or plate_for_convolution(grid).exact or not is_quick(grid)

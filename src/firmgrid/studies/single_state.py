@@ -1,5 +1,6 @@
 """One state, in full: its solution, and its Pyomo model."""
 
+from firmgrid.evaluate.protocol import Constraints
 import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from firmgrid.arrays import Floats
 from firmgrid.errors import InputError
 from firmgrid.evaluate.kernels.batch import AVAILABLE, REACH
 from firmgrid.evaluate.protocol import new_evaluator
-from firmgrid.execution.options import require_count
+from firmgrid.execution.options import Options, require_count
 from firmgrid.model.network import Network
 from firmgrid.results.indices import QUALITY
 from firmgrid.results.storage import FORMAT
@@ -57,11 +58,13 @@ def solve_state(
     flow: Flow | None = None,
     load_scale: float = 1.0,
     hour: int | None = None,
+    solver: str | None = None,
+    constraints: Constraints | None = None,
 ) -> StateResult:
     """Solve the state with the named generators and branches out.
 
     Loads are at their peak and the other generators at full capacity, unless `hour` picks a row
-    of the profiles, counting from 1.
+    of the profiles, counting from 1. `solver` and `constraints` are as for `assess`.
 
     >>> import firmgrid as fg
     >>> fg.solve_state(fg.load("rbts"), ["L9"]).shedding["6"]
@@ -69,7 +72,7 @@ def solve_state(
     """
     names = (outages,) if isinstance(outages, str) else tuple(map(str, outages))
     grid, state = _locate(network, names, flow, load_scale, hour)
-    evaluator = new_evaluator(grid)
+    evaluator = new_evaluator(grid, Options(solver=solver, constraints=constraints).evaluator)
     outcome = evaluator.evaluate(state, quality=True)
     assert outcome.optima is not None
     assert outcome.quality is not None

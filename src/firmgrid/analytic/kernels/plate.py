@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.arrays import Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.jit import entry, inline
 from firmgrid.system.kernels import LOSS_MW
-from firmgrid.system.kernels.states import Fleet, Periods, States, fill_loads, fill_parts
+from firmgrid.system.kernels.states import Fleet, Periods, States, fill_loads
 
 
 class Plate(Bundle):
@@ -84,21 +84,6 @@ def plate_shedding(plate: Plate, periods: Periods, period: Ints, lns: Floats, sh
             if lns[state] > start:
                 share = 1.0 if lns[state] >= stop else (lns[state] - start) / (stop - start)
                 shed[state, bus] = share * loads[bus]
-
-
-@entry
-def reserve_after_largest(fleet: Fleet, periods: Periods, states: States, counted: Flags) -> Floats:
-    """Generation less load in each state, without the largest available counted unit."""
-    reserve, share = np.empty(len(states.period)), np.empty(len(counted))
-    in_service = np.empty(len(fleet.outage_part), np.bool_)
-    for state in range(len(reserve)):
-        fill_parts(states, state, fleet, share, in_service)
-        shapes, total, largest = periods.output_shapes[states.period[state]], 0.0, 0.0
-        for unit in range(len(share)):
-            available = fleet.unit_mw[unit] * share[unit] * shapes[fleet.unit_shape[unit]]
-            total, largest = total + available, max(largest, available * counted[unit])
-        reserve[state] = total - largest - periods.total_load[states.period[state]]
-    return reserve
 
 
 @inline

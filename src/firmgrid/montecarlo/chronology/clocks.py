@@ -44,6 +44,11 @@ def timed_processes(grid: Grid) -> list[FailureProcess]:
     return processes
 
 
+def is_anchored(process: FailureProcess) -> bool:
+    """Whether importance sampling draws its state at a moment. Turbines are too many to matter."""
+    return process.kind != "turbine" and process.probability > 0
+
+
 def lacking_times(grid: Grid) -> Iterator[str]:
     """What cannot be simulated in time."""
     for process in timed_processes(grid):
@@ -67,6 +72,7 @@ def build_clocks(grid: Grid, processes: list[FailureProcess], seed: int) -> Cloc
     return Clocks(
         keys=np.array([stream_key(seed, process.key) for process in processes], np.uint64),
         on_call=np.array([s.key in on_call and s.probability < 1 for s in processes], np.bool_),
+        anchored=np.array(list(map(is_anchored, processes)), np.bool_),
         hours_sound=floats(
             (1 - process.probability) / often.sum() if often.any() else math.inf
             for process, often in zip(processes, frequencies, strict=True)

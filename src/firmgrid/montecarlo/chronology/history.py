@@ -1,11 +1,11 @@
-"""What happens in a run of years, before any of it is evaluated."""
+"""What happens in windows of time, before any of it is evaluated."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from firmgrid.analytic.production import merit_order
+from firmgrid.system.merit_order import merit_order
 from firmgrid.arrays import Floats, Ints
 from firmgrid.montecarlo.chronology.clocks import build_clocks, events_per_hour, timed_processes
 from firmgrid.montecarlo.chronology.kernels.clocks import Events, Present, Sieve, draw_events
@@ -19,9 +19,9 @@ from firmgrid.montecarlo.chronology.kernels.timeline import (
     fill_states,
 )
 from firmgrid.montecarlo.chronology.kernels.weather import Weather
+from firmgrid.montecarlo.chronology.kernels.windows import Windows
 from firmgrid.montecarlo.chronology.weather import build_weather
-from firmgrid.montecarlo.kernels.streams import fill_uniforms
-from firmgrid.montecarlo.states.sampler import stream_key
+from firmgrid.montecarlo.states.sampler import uniforms
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
@@ -33,22 +33,33 @@ _SETTLING_REPAIRS = 10
 @dataclass(frozen=True)
 class History:
     hours: int
-    first_period: Ints
-    """Of each year: this picks its weather year and its load factor."""
+    windows: Windows
     weather: Weather
     segments: Segments
     probe_times: Floats
     duty: Floats | None
     """Energy, starts and stops by year and unit."""
+    first_counter: int
 
     def states(self, segment: Ints, hour: Ints) -> States:
         """The states of some segments in the given hours."""
         first = np.append(0, np.cumsum(np.diff(self.segments.states.first)[segment]))
-        period = self.first_period[self.segments.year[segment]] + hour % self.hours
+        period = self.windows.first_period[self.segments.window[segment]] + hour % self.hours
         wind = np.empty((len(segment), len(self.weather.keys)))
         states = States(first, np.empty(first[-1], np.int64), period, wind)
         fill_states(self.segments, segment, hour, self.weather, self.hours, states)
         return states
+
+    def outages_and_stores(self) -> States:
+        """The segments' states, with the effects of the turbines and stores that are out too."""
+        states, (segment, counter) = self.segments.states, np.nonzero(self.segments.down)
+        outages = np.insert(
+            states.outages[: states.first[-1]],
+            states.first[segment + 1],
+            self.first_counter + counter,
+        )
+        first = states.first + np.searchsorted(segment, np.arange(len(states.first)))
+        return States(first, outages, states.period)
 
 
 def settling_hours(grid: Grid, *, duty: bool) -> float:
@@ -63,22 +74,22 @@ def settling_hours(grid: Grid, *, duty: bool) -> float:
 
 
 class ChronologySampler:
-    """Draws years. Each depends on the seed, the parts' names and its own number alone."""
+    """Draws histories. Each depends on the seed, the parts' names and its own window alone."""
 
     def __init__(
         self,
         grid: Grid,
         seed: int,
         *,
-        keep_all: bool,
-        probe_times: bool,
-        duty: bool,
-        reserve_mw: float,
+        keep_all: bool = True,
+        probed: bool = False,
+        duty: bool = False,
+        reserve_mw: float = 0.0,
         least_settling_h: float = 0.0,
     ) -> None:
         """Unless `keep_all`, segments with `reserve_mw` of generation to spare are dropped."""
         self.grid, self._seed, self._keep_all = grid, seed, keep_all
-        self._probes, self._hours = PROBES * probe_times, grid.network.hours
+        self._probes, self._hours = PROBES * probed, grid.network.hours
         processes = timed_processes(grid)
         self._clocks = clocks = build_clocks(grid, processes, seed)
         self._present = Present(
@@ -101,47 +112,56 @@ class ChronologySampler:
             mode.probability * len(mode.outages) for s in processes for mode in s.modes
         )
         self._out_at_once = out_at_once + 1
-        self.events_per_year = events_per_hour(processes) * (self._hours + settling) + out_at_once
-        self._slack = 1.2
+        self._events_per_hour, self._runs = events_per_hour(processes), len(run_starts(grid))
         self._daily_spare = np.zeros((0, 0)) if keep_all or settling else _daily(self.outlook)
 
-    def draw(self, first_year: int, years: int) -> History:
+    def years(self, numbers: Ints) -> History:
+        """Whole study periods, each from a stationary state."""
         weight = self.grid.periods.weight.reshape(-1, self._hours).sum(axis=1)
-        chances = np.empty((years, 1 + PROBES))
-        fill_uniforms(np.uint64(stream_key(self._seed, "year")), first_year, chances)
-        block = np.searchsorted(weight.cumsum()[:-1], chances[:, 0], side="right")
-        first_period = block * self._hours
-        probe_times = (np.arange(self._probes) + chances[:, 1 : 1 + self._probes]) * (
-            self._hours / PROBES
+        chances = uniforms(self._seed, "year", numbers, 1 + PROBES)
+        first_period = np.searchsorted(weight.cumsum()[:-1], chances[:, 0], "right") * self._hours
+        probes = np.arange(self._probes) + chances[:, 1 : 1 + self._probes]
+        start, stop = (
+            np.full(len(numbers), x, np.float64) for x in (self._merit.start, self._hours)
         )
-        weather = build_weather(self.grid, self._seed, first_year, years)
-        while (found := self._try(first_period, weather, probe_times)) is None:
-            self._slack *= 2
-        return History(self._hours, first_period, weather, found[0], probe_times, found[1])
+        windows = Windows(numbers, first_period, start, stop, start, States.intact(numbers[:0]))
+        return self.draw(windows, probes * (self._hours / PROBES))
+
+    def draw(self, windows: Windows, probe_times: Floats | None = None) -> History:
+        probe_times = np.zeros((len(windows.number), 0)) if probe_times is None else probe_times
+        weather, slack = build_weather(self.grid, self._seed, windows), 1.2
+        while (found := self._try(windows, weather, probe_times, slack)) is None:
+            slack *= 2
+        return History(
+            self._hours, windows, weather, found[0], probe_times, found[1], self._clocks.outages
+        )
 
     def _try(
-        self, first_period: Ints, weather: Weather, probe_times: Floats
+        self, windows: Windows, weather: Weather, probe_times: Floats, slack: float
     ) -> tuple[Segments, Floats | None] | None:
         """None if the arrays turn out to be too small."""
-        grid, clocks, years = self.grid, self._clocks, len(first_period)
-        a_year = int(
-            self._slack * (self.events_per_year + len(np.unique(self.outlook.run_end)) + 4)
+        grid, clocks, count = self.grid, self._clocks, len(windows.number)
+        hours, first_period = windows.stop - windows.start, windows.first_period
+        # Importance sampling makes more parts out at an anchor than usual.
+        out_at_once = self._out_at_once + len(windows.given.outages) / max(count, 1)
+        sizes = self._events_per_hour * hours + np.minimum(hours, self._runs) + 2 * out_at_once + 2
+        room, largest = (
+            int(slack * sizes.sum()) + 4 * len(grid.units) + 64,
+            int(slack * sizes.max()),
         )
-        room = years * a_year + 4 * len(grid.units) + 64
-        events, loose, duty = _events(years, room), _events(8 * a_year + 1, 4 * a_year), None
-        span = self._merit.start, float(self._hours)
+        events, loose, duty = _events(count, room), _events(8 * largest + 1, 4 * largest), None
         days = self._daily_spare.shape[1] + 2
-        sieve = Sieve(
-            self._daily_spare,
+        kind, marks = (
             first_period // self._hours,
-            probe_times,
-            np.zeros(days),
-            np.zeros(days, np.int64),
+            np.zeros(clocks.outages + len(self._present.down), np.int64),
         )
-        if not draw_events(clocks, weather.first_year, *span, sieve, events, loose):
+        sieve = Sieve(
+            self._daily_spare, kind, probe_times, np.zeros(days), np.zeros(days, np.int64)
+        )
+        if not draw_events(clocks, windows, sieve, events, loose, marks):
             return None
         if self._merit.start:
-            merged, duty = _events(years, room), np.zeros((years, len(grid.units), 3))
+            merged, duty = _events(count, room), np.zeros((count, len(grid.units), 3))
             setting = self._merit, grid.fleet, grid.periods, clocks, weather, first_period
             if not commit(*setting, events, self._present, merged, duty):
                 return None
@@ -149,10 +169,10 @@ class ChronologySampler:
         found = Segments(
             states=States(
                 first=np.zeros(room + 1, np.int64),
-                outages=np.empty(int(room * self._out_at_once), np.int64),
+                outages=np.empty(int(room * out_at_once), np.int64),
                 period=np.empty(room, np.int64),
             ),
-            year=np.empty(room, np.int64),
+            window=np.empty(room, np.int64),
             start=np.empty(room),
             stop=np.empty(room),
             lost_mw=np.empty(room),
@@ -162,7 +182,7 @@ class ChronologySampler:
             clocks,
             events,
             self.outlook,
-            first_period,
+            windows,
             probe_times,
             self._keep_all,
             self._present,
@@ -175,13 +195,13 @@ class ChronologySampler:
         )
         rest = {
             name: getattr(found, name)[:count]
-            for name in ("year", "start", "stop", "lost_mw", "down")
+            for name in ("window", "start", "stop", "lost_mw", "down")
         }
         return Segments(states=states, **rest), duty
 
 
-def _events(years: int, room: int) -> Events:
-    return Events(np.zeros(years + 1, np.int64), np.empty(room), np.empty(room, np.int64))
+def _events(windows: int, room: int) -> Events:
+    return Events(np.zeros(windows + 1, np.int64), np.empty(room), np.empty(room, np.int64))
 
 
 def _daily(outlook: Outlook) -> Floats:

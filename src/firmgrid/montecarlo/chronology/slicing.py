@@ -1,13 +1,14 @@
 """Finding the stretches of a history that lose load, with as few states as will prove it."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from firmgrid.arrays import Flags, Floats, Ints
-from firmgrid.evaluate.protocol import Evaluator, Outcome, batch_size, new_evaluator
+from firmgrid.evaluate.protocol import Outcome, Solver, batch_size, new_evaluator
 from firmgrid.montecarlo.chronology.history import History, run_starts
 from firmgrid.montecarlo.chronology.kernels.timeline import Outlook, cut_hours
 from firmgrid.system.grid import Grid
@@ -19,104 +20,84 @@ from firmgrid.system.numbering import number_rows
 class Slices:
     """Stretches of one state within one hour, in order. Those before time 0 last no time."""
 
-    years: range
+    windows: range
     segment: Ints
-    year: Ints
-    """Counting from the first of `years`."""
+    window: Ints
+    hour: Ints
+    start: Floats
+    stop: Floats
+
+
+class Spells(NamedTuple):
+    """Stretches of one state and one dispatch, in order, each within one slice."""
+
+    window: Ints
     start: Floats
     stop: Floats
     states: States
     outcome: Outcome
 
-    @property
-    def hours(self) -> Floats:
-        return np.where(self.stop > 0, self.stop - self.start, 0.0)
-
-
-@dataclass(frozen=True)
-class Spells:
-    """The stretches with loss of load, in order, each within one slice."""
-
-    slice: Ints
-    start: Floats
-    stop: Floats
-    shed: Floats
-
     @classmethod
-    def of(cls, slices: Slices, outcome: Outcome) -> "Spells":
-        losing = np.flatnonzero(outcome.lns)
-        shed = outcome.row_shed[outcome.row[losing]]
-        return cls(losing, slices.start[losing], slices.stop[losing], shed)
+    def joined(cls, parts: Sequence["Spells"]) -> "Spells":
+        window, start, stop, states, outcomes = zip(*parts, strict=True)
+        row = np.concatenate([one.row for one in outcomes])
+        shed = np.concatenate([one.row_shed[one.row[one.row > 0]] for one in outcomes])
+        times = np.concatenate(window), np.concatenate(start), np.concatenate(stop)
+        return cls(*times, States.joined(states), Outcome.of(len(row), np.flatnonzero(row), shed))
 
-    @property
-    def energy(self) -> Floats:
-        energy: Floats = self.hours * self.shed.sum(axis=1)
-        return energy
-
-    @property
-    def hours(self) -> Floats:
-        return np.where(self.stop > 0, self.stop - self.start, 0.0)
+    def take(self, chosen: Ints) -> "Spells":
+        found = self.outcome
+        outcome = Outcome(found.row[chosen], found.row_lns, found.row_shed, None, None)
+        times = self.window[chosen], self.start[chosen], self.stop[chosen]
+        return Spells(*times, self.states.take(chosen), outcome)
 
 
 class Slicer:
     """A segment is passed over if it serves its largest load with no wind and the least of every
     profile: more supply never hurts, and a smaller load in the same proportions is served too."""
 
-    def __init__(self, evaluator: Evaluator, outlook: Outlook, *, quality: bool) -> None:
-        self._evaluator, self._outlook, self._quality = evaluator, outlook, quality
-        grid = evaluator.grid
-        self._networked = grid.flow != "copperplate"
-        proportional = grid.periods.load_shapes.shape[1] == 1
-        self._screen = (
-            new_evaluator(_at_its_leanest(grid)) if self._networked and proportional else None
-        )
+    def __init__(self, grid: Grid, solver: Solver, outlook: Outlook) -> None:
+        self._outlook, self._batch = outlook, batch_size(grid, solver)
+        self._every_hour = grid.flow != "copperplate" or not solver.shortcuts
+        proportional = grid.periods.load_shapes.shape[1] == 1 and solver.shortcuts
+        screened = self._every_hour and proportional
+        self._screen = new_evaluator(_at_its_leanest(grid)) if screened else None
 
     def slices(self, history: History) -> Iterator[Slices]:
-        """Whole years at a time, in batches of bounded size."""
-        segments, years = history.segments, len(history.first_period)
-        whole = self._suspect(history)
+        """Those that may lose load, whole windows at a time, in batches of bounded size."""
+        segments, first_period = history.segments, history.windows.first_period
+        whole, outlook = self._suspect(history), self._outlook
         # Under network flow a segment's period is that of most load, which may not be the tightest.
         spare = (
-            self._outlook.least_spare_mw
-            if self._networked
-            else self._outlook.spare_mw[segments.states.period]
+            outlook.least_spare_mw if self._every_hour else outlook.spare_mw[segments.states.period]
         )
         chosen = np.flatnonzero(whole | (segments.lost_mw > spare))
         lengths = np.ceil(segments.stop[chosen]) - np.floor(segments.start[chosen])
-        sizes = np.append(0, np.bincount(segments.year[chosen], lengths, years).cumsum())
-        first = 0
-        while first < years:
-            last = max(
-                int(
-                    np.searchsorted(sizes, sizes[first] + batch_size(self._evaluator.grid), "right")
-                )
-                - 1,
-                first + 1,
-            )
-            some = chosen[slice(*np.searchsorted(segments.year[chosen], [first, last]))]
-            segment, hour = np.empty((2, int(sizes[last] - sizes[first])), np.int64)
-            count = cut_hours(
-                segments, some, whole, self._outlook, history.first_period, segment, hour
-            )
+        window, first = segments.window[chosen], 0
+        for last in batch_ends(np.bincount(window, lengths, len(first_period)), self._batch):
+            own = slice(*np.searchsorted(window, [first, last]))
+            segment, hour = np.empty((2, int(lengths[own].sum())), np.int64)
+            count = cut_hours(segments, chosen[own], whole, outlook, first_period, segment, hour)
             segment, hour = segment[:count], hour[:count]
-            states = history.states(segment, hour)
-            yield Slices(
-                years=range(first, last),
-                segment=segment,
-                year=segments.year[segment] - first,
-                start=np.maximum(segments.start[segment], hour),
-                stop=np.minimum(segments.stop[segment], hour + 1),
-                states=states,
-                outcome=self._evaluator.evaluate(states, quality=self._quality, spare=False),
-            )
+            start = np.maximum(segments.start[segment], hour)
+            stop = np.minimum(segments.stop[segment], hour + 1)
+            yield Slices(range(first, last), segment, segments.window[segment], hour, start, stop)
             first = last
 
     def _suspect(self, history: History) -> Flags:
         """The segments in which the network might lose load in any hour."""
         states = history.segments.states
         if self._screen is None:
-            return np.full(len(states.period), self._networked)
+            return np.full(len(states.period), self._every_hour)
         return self._screen.evaluate(states).lns > 0
+
+
+def batch_ends(sizes: Floats | Ints, most: float) -> Iterator[int]:
+    """Where to cut a row of items into batches of at most this size, or of one item."""
+    before, first = np.append(0, sizes.cumsum()), 0
+    while first < len(sizes):
+        first = max(int(np.searchsorted(before, before[first] + most, "right")) - 1, first + 1)
+        yield first
 
 
 def _at_its_leanest(grid: Grid) -> Grid:

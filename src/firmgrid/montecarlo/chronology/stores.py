@@ -5,86 +5,94 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.arrays import Floats, Ints
+from firmgrid.arrays import Flags, Floats
 from firmgrid.evaluate.kernels.storage import new_storage_problem
-from firmgrid.evaluate.protocol import new_evaluator
+from firmgrid.evaluate.protocol import Evaluator, Outcome
 from firmgrid.model.resources import DemandResponse, Storage
 from firmgrid.montecarlo.chronology.history import History
 from firmgrid.montecarlo.chronology.kernels import stores as kernels
 from firmgrid.montecarlo.chronology.kernels.stores import Risks, Run, Stores, run_stores
 from firmgrid.montecarlo.chronology.slicing import Slices, Spells
+from firmgrid.recorders.stores import ACCOUNTS
 from firmgrid.system.grid import Grid
+from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.numbering import floats, number
-
-ACCOUNTS = ("discharged", "charged", "inflow", "spilled", "leaked", "unpaid", "final_charge")
-
-
-class Debts(NamedTuple):
-    """What demand responses did not pay back, and when it fell due."""
-
-    year: Ints
-    time: Floats
-    bus: Ints
-    energy: Floats
-
-    @classmethod
-    def of(cls, rows: Floats) -> "Debts":
-        year, time, bus, energy = rows.T
-        return cls(year.astype(np.int64), time, bus.astype(np.int64), energy)
 
 
 class Operation(NamedTuple):
     spells: Spells
-    debts: Debts
+    """Those in which load would be shed with every store idle."""
     accounts: Floats
-    """By year and store, the MWh of each of `ACCOUNTS`."""
+    """By window and store, the MWh of each of `ACCOUNTS`."""
+    recovered: Flags
 
 
-class Operator:
-    def __init__(self, grid: Grid) -> None:
-        self._grid, self._stores = grid, _build_stores(grid)
-        self._evaluator = new_evaluator(grid)
+class StorageOperator:
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, grid = evaluator, evaluator.grid
+        self._stores = stores = _build_stores(grid)
+        defers = np.isfinite(stores.payback_h)
+        self._problem = new_storage_problem(len(grid.buses), len(grid.branches), stores.bus, defers)
 
-    def operate(self, history: History, slices: Slices) -> Operation:
-        grid, evaluator, count = self._grid, self._evaluator, len(self._grid.stores)
-        losing = np.flatnonzero(slices.outcome.lns)
-        first, last = np.searchsorted(
-            history.segments.year, [slices.years.start, slices.years.stop]
+    def operate(
+        self,
+        history: History,
+        slices: Slices,
+        idle_lns: Floats,
+        start_share: float = 0.0,
+        watch_until: Floats | None = None,
+    ) -> Operation:
+        """Run the stores through the windows of the slices. The last two are as in `Run`."""
+        evaluator, grid, count = self._evaluator, self._evaluator.grid, len(self._stores.bus)
+        short, within, windows = (
+            np.flatnonzero(idle_lns),
+            slices.windows,
+            len(history.windows.number),
+        )
+        first_segment, room = (
+            np.searchsorted(history.segments.window, within.start),
+            2 * len(short) + 1,
         )
         run = Run(
-            cursor=np.array([first, 0, 0, 0, 0, 0]),
-            time=np.zeros(2),
+            cursor=np.array([within.start, first_segment, 0, 0, 0, 0, 0]),
+            time=np.full(2, np.nan),
             level=np.zeros(count),
             deadline=np.zeros(count),
             rate=np.zeros(count),
+            order=np.arange(count),
+            lateness=np.zeros(count),
             unit_share=np.ones(len(grid.units)),
-            accounts=np.zeros((len(history.first_period), count, len(ACCOUNTS))),
-            spells=np.empty((len(losing) + 1, 3 + len(grid.buses))),
-            debts=np.empty((64 + count, 4)),
+            start_share=start_share,
+            watch_until=np.full(windows, -np.inf) if watch_until is None else watch_until,
+            recovered=np.zeros((windows, 2), np.bool_),
+            accounts=np.zeros((windows, count, len(ACCOUNTS))),
+            spell_risk=np.empty(room, np.int64),
+            spell_times=np.empty((room, 2)),
+            spell_shed=np.empty((room, len(grid.buses))),
+            spell_given=np.empty((room, count)),
         )
-        defers = np.isfinite(self._stores.window)
-        problem = new_storage_problem(len(grid.buses), len(grid.branches), self._stores.bus, defers)
-        assert evaluator.dispatcher is not None
-        setting = evaluator.dispatcher, grid.fleet, grid.periods, problem, self._stores
-        timeline = history.weather, history.segments, int(last), history.first_period, history.hours
-        risks = Risks(slices.segment[losing], slices.start[losing], slices.outcome.lns[losing])
-        while (status := run_stores(*setting, *timeline, risks, run)) != kernels.DONE:
-            if status != kernels.NO_ROOM:
-                evaluator.dispatch_storage(problem)
+        risks = Risks(slices.window[short], slices.segment[short], slices.start[short], idle_lns[short])
+        setting = evaluator.dispatcher, grid.fleet, grid.periods, self._problem, self._stores
+        timeline = history.weather, history.segments, history.windows, history.hours
+        while (status := run_stores(*setting, *timeline, risks, run, within.stop)) != kernels.DONE:
+            if status == kernels.UNSOLVED:
+                evaluator.dispatch_storage(self._problem)
                 run.cursor[kernels.ANSWERED] = 1
-            elif run.cursor[kernels.SPELLS] == len(run.spells):
-                run = run.replace(spells=np.vstack([run.spells, run.spells]))
             else:
-                run = run.replace(debts=np.vstack([run.debts, run.debts]))
-        found = run.spells[: run.cursor[kernels.SPELLS]]
-        debts = run.debts[: run.cursor[kernels.DEBTS]]
-        debts[:, 0] -= slices.years.start
+                logs = {name: x for name, x in vars(run).items() if name.startswith("spell_")}
+                run = run.replace(**{name: np.concatenate([x, x]) for name, x in logs.items()})
+        used, own = slice(run.cursor[kernels.SPELLS]), slice(within.start, within.stop)
+        risk, lns = run.spell_risk[used], run.spell_shed[used].sum(axis=1)
+        losing = np.flatnonzero(lns > LOSS_MW)
+        states = history.states(risks.segment[risk], np.floor(risks.start[risk]).astype(np.int64))
         spells = Spells(
-            losing[found[:, 0].astype(np.int64)], found[:, 1], found[:, 2], found[:, 3:]
+            risks.window[risk],
+            run.spell_times[used, 0],
+            run.spell_times[used, 1],
+            states.replace(discharge=run.spell_given[used]),
+            Outcome.of(len(risk), losing, run.spell_shed[losing]),
         )
-        return Operation(
-            spells, Debts.of(debts), run.accounts[slices.years.start : slices.years.stop]
-        )
+        return Operation(spells, run.accounts[own], run.recovered[own])
 
 
 def _as_storage(store: Storage | DemandResponse) -> Storage:
@@ -104,8 +112,9 @@ def _build_stores(grid: Grid) -> Stores:
     stores, series = list(map(_as_storage, grid.stores)), grid.network.series
     shape, names = number([*(s.profile for s in stores), *(s.inflow_profile for s in stores)])
     rows = grid.calendar.steps * grid.calendar.weather_years
+    shapes = np.column_stack([series[name] if name else np.ones(rows) for name in names])
     return Stores(
-        bus=grid.bus_indices(store.bus for store in stores),
+        bus=grid.fleet.store_bus,
         power=floats(store.power_mw for store in stores),
         charge=floats(s.power_mw if s.charge_mw is None else s.charge_mw for s in stores),
         energy=floats(store.energy_mwh for store in stores),
@@ -113,9 +122,10 @@ def _build_stores(grid: Grid) -> Stores:
         discharge_efficiency=floats(store.discharge_efficiency for store in stores),
         initial=floats(store.initial_charge * store.energy_mwh for store in stores),
         leak=floats(-math.log1p(-min(store.loss_per_h, 1 - 1e-16)) for store in stores),
-        window=floats(getattr(store, "payback_h", math.inf) for store in grid.stores),
+        payback_h=floats(getattr(store, "payback_h", math.inf) for store in grid.stores),
         inflow=floats(store.inflow_mw for store in stores),
-        shapes=np.column_stack([series[name] if name else np.ones(rows) for name in names]),
+        shapes=shapes,
+        running=shapes.cumsum(axis=0) - shapes,
         power_shape=shape[: len(stores)],
         inflow_shape=shape[len(stores) :],
     )

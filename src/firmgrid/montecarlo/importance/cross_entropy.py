@@ -5,6 +5,7 @@ that the rounds find, tilts that only raise outage rates across the board, outag
 found harmful, and the plain distribution.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,40 +14,41 @@ from scipy import sparse
 from scipy.special import logsumexp
 
 from firmgrid.arrays import Floats, Ints
-from firmgrid.montecarlo.importance.contingencies import (
-    harmful_outages,
-)
 from firmgrid.montecarlo.importance.mixture import (
     PLAIN_SHARE,
+    Draw,
     ExponentialTilts,
     Mixture,
     MixtureSampler,
 )
-from firmgrid.system.kernels.states import States
-from firmgrid.system.numbering import floats
 
 _BROAD_SHARE = 0.3
 _ROUNDS, _FITTED, _FITTING_STEPS = 4, 9, 8
+
+Screen = Callable[[Ints], tuple[Ints, Floats]]
+"""From some periods to harmful sets of processes, and their probability times their harm."""
 
 
 class Pilot(NamedTuple):
     mixture: Mixture
     gain: float
     """The variance of plain sampling over that of the mixture, as the last round saw them."""
+    variance: float
+    """Of one sample from the mixture, over the square of the mean."""
 
 
 def run_pilot(
-    family: ExponentialTilts, seed: int, size: int, harm: Callable[[States], Floats]
+    family: ExponentialTilts, seed: int, size: int, screen: Screen, harm: Callable[[Draw], Floats]
 ) -> Pilot:
-    """Fit a mixture in a few rounds of `size` states. `harm` is what is to be estimated."""
-    broad, fitted, gain = _broad(family, 1.0), None, 0.0
-    screened = _screened(family, max(2 * size, min(4 * len(family.sound), 16 * size)), harm)
+    """Fit a mixture in a few rounds of `size` samples. `harm` is what is to be estimated."""
+    broad, fitted, gain, variance = _broad(family, 1.0), None, 0.0, math.inf
+    screened = _screened(family, screen)
     explained = 0.0
     found: list[tuple[sparse.csr_array, Ints, Floats]] = []
     for number in range(_ROUNDS):
         mixture = _mix(screened, explained, broad, fitted)
-        states, weights = MixtureSampler(family, mixture, f"{seed}/pilot {number}").draw(0, size)
-        amounts = harm(states)
+        draw = MixtureSampler(family, mixture, f"{seed}/pilot {number}").draw(0, size)
+        states, weights, amounts = draw.modes, draw.weights, harm(draw)
         if not len(hit := np.flatnonzero(amounts)):
             broad = broad if found else _broad(family, 2.0 ** (number + 1))
             continue
@@ -54,7 +56,8 @@ def run_pilot(
         mean = weighted.sum() / size
         spreads = [(weighted * by).sum() / size - mean**2 for by in (amounts[hit], weighted)]
         gain = float(spreads[0] / max(spreads[1], 1e-300))
-        seen = family.severities.of(states)[hit], family.band[states.period[hit]]
+        variance = float(spreads[1] / mean**2)
+        seen = family.common.severities(states)[hit], family.band[states.period[hit]]
         # Only what the forced outages do not already draw is left to be fitted.
         left = weighted * np.maximum(1 - weights[hit] * family.forced_ratio(mixture, *seen), 1e-9)
         explained = 1 - left.sum() / weighted.sum()
@@ -63,15 +66,15 @@ def run_pilot(
         rows, bands, worths = zip(*found, strict=True)
         every = sparse.csr_array(sparse.vstack(rows))
         fitted = _fit(family, every, np.concatenate(bands), np.concatenate(worths))
-    return Pilot(_mix(screened, explained, broad, fitted), gain)
+    return Pilot(_mix(screened, explained, broad, fitted), gain, variance)
 
 
-def _screened(family: ExponentialTilts, budget: int, harm: Callable[[States], Floats]) -> Mixture:
+def _screened(family: ExponentialTilts, screen: Screen) -> Mixture:
     """The plain distribution, and the outages to force, with shares that sum to 1."""
     grid, weight = family.grid, family.band_weight
     by_load = np.argsort(-grid.periods.total_load, kind="stable")
     highest = by_load[np.unique(family.band[by_load], return_index=True)[1]]
-    sets, harms = harmful_outages(grid, highest, budget, harm)
+    sets, harms = screen(highest)
     plain = Mixture(np.ones(1), np.zeros((1, len(family.sound))), weight[np.newaxis])
     if not len(sets):
         return plain
@@ -98,8 +101,7 @@ def _mix(screened: Mixture, explained: float, broad: Mixture, fitted: Mixture | 
 def _broad(family: ExponentialTilts, boldness: float) -> Mixture:
     """Guesses that need no pilot: any parts fail, large units do, or those and branches."""
     grid, nothing = family.grid, np.zeros(len(family.sound))
-    sizes = np.append(grid.fleet.unit_mw, np.zeros(len(grid.branches)))[grid.fleet.outage_part]
-    size = floats(sizes[list(process.modes[0].outages)].sum() for process in grid.outages.processes)
+    size = family.common.size_mw
     usual, is_line = family.mean_severity(nothing), size == 0
     tightest = (grid.ceiling - grid.periods.total_load)[family.band == 0].mean()
     rates = np.geomspace(0.05, 6, 40) / max(size.max(initial=0), 1e-9)

@@ -5,24 +5,25 @@ periods; one more forces sets of outages. The plain distribution keeps every wei
 1 / `PLAIN_SHARE`, so nothing can be missed for good, and any mixture gives an unbiased estimate.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from firmgrid.arrays import Floats, Ints
+from firmgrid.montecarlo.common_random_numbers import CommonRandomNumbers
 from firmgrid.montecarlo.importance.contingencies import (
     WIDTH,
     joint_probability,
     members,
     with_outages,
 )
-from firmgrid.montecarlo.kernels.streams import fill_uniforms
-from firmgrid.montecarlo.states.sampler import Sampler, stream_key
+from firmgrid.montecarlo.states.sampler import Sampler, uniforms
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
-from firmgrid.system.numbering import floats, ints
-from firmgrid.system.severity import Severities
+from firmgrid.system.numbering import floats
 
 PLAIN_SHARE = 0.1
 _BAND_EDGES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8)
@@ -43,22 +44,26 @@ class Mixture(NamedTuple):
     forced_bands: Floats = np.zeros(0)
 
 
-class ExponentialTilts:
-    """The distributions that tilting can make of one grid."""
+class Draw(NamedTuple):
+    """Samples from `start` on, in the terms of `CommonRandomNumbers`."""
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid, self.severities = grid, Severities(grid)
-        processes = grid.outages.processes
-        self.process = ints(n for n, process in enumerate(processes) for _ in process.modes)
-        self.chance = floats(mode.probability for process in processes for mode in process.modes)
-        self.severity = self.severities.of_outage[
-            [m.outages[0] for process in processes for m in process.modes]
-        ]
-        self.sound = floats(1 - process.probability for process in processes)
-        weight, margin = grid.periods.weight, grid.ceiling - grid.periods.total_load
-        levels, level = np.unique(margin, return_inverse=True)
-        mass = np.bincount(level, weight, len(levels))
-        band = np.searchsorted(_BAND_EDGES, mass.cumsum() - mass, side="right")[level]
+    sampler: "MixtureSampler"
+    start: int
+    modes: States
+    weights: Floats
+    strata: list[int]
+    """Where each component's samples begin, and where the last end."""
+
+
+class ExponentialTilts:
+    """The distributions that tilting can make. A period is as tight as it is in any of `aims`."""
+
+    def __init__(self, common: CommonRandomNumbers, aims: Sequence[Grid]) -> None:
+        self.common, self.grid, self.aims = common, common.reference, aims
+        self.process, self.severity = common.process, common.severity
+        self.chance = floats(mode.probability for one in common.processes for mode in one.modes)
+        self.sound = floats(1 - process.probability for process in common.processes)
+        weight, band = self.grid.periods.weight, np.min([_bands(grid) for grid in aims], axis=0)
         self.band: Ints = np.unique(band, return_inverse=True)[1]
         self.band_weight = np.maximum(np.bincount(self.band, weight), 1e-300)
 
@@ -90,20 +95,6 @@ class ExponentialTilts:
         ratios: Floats = severity @ mixture.tilts.T + by_band[band]
         return ratios
 
-    def adopt(self, mixture: Mixture, fitted_to: Grid) -> Mixture:
-        """A mixture of a similar grid, with processes matched by name and any new ones untilted."""
-        own = {process.key: n for n, process in enumerate(self.grid.outages.processes)}
-        place = ints(own.get(process.key, -1) for process in fitted_to.outages.processes)
-        tilts, forced = np.zeros((len(mixture.tilts), len(own))), place[mixture.forced]
-        tilts[:, place[place >= 0]] = mixture.tilts[:, place >= 0]
-        simple = np.array(
-            [len(process.modes) == 1 for process in self.grid.outages.processes] + [False]
-        )
-        kept = simple[forced].all(axis=1)  # the share of the others goes to the plain distribution
-        return mixture._replace(
-            tilts=tilts, forced=forced[kept], forced_shares=mixture.forced_shares[kept]
-        )
-
     def forced_ratio(self, mixture: Mixture, severity: sparse.csr_array, band: Ints) -> Floats:
         """Likewise for the component that forces outages, but not as a logarithm."""
         if not len(mixture.forced):
@@ -120,49 +111,79 @@ class ExponentialTilts:
 
     def sampler(self, seed: str, tilt: Floats, bands: Floats) -> Sampler:
         periods = self.grid.periods.weight * (bands / self.band_weight)[self.band]
-        return Sampler(self.grid, seed, self.modes(tilt)[0], periods)
+        return Sampler(self.grid, seed, self.modes(tilt)[0], periods, self.common.processes)
+
+
+def _bands(grid: Grid) -> Ints:
+    """From 0, the periods with the least margin when nothing is out."""
+    levels, level = np.unique(grid.ceiling - grid.periods.total_load, return_inverse=True)
+    mass = np.bincount(level, grid.periods.weight, len(levels))
+    bands: Ints = np.searchsorted(_BAND_EDGES, mass.cumsum() - mass, side="right")[level]
+    return bands
 
 
 class MixtureSampler:
     """Each component gets its share of every batch; a state's weight is that of the mixture."""
 
     def __init__(self, family: ExponentialTilts, mixture: Mixture, seed: int | str) -> None:
-        self._family, self._mixture = family, mixture
+        self.family, self.seed = family, seed
+        # A plan of format 1 has no tilts for the parts that only a variant has.
+        unknown = (0, 0), (0, len(family.sound) - mixture.tilts.shape[1])
+        self._mixture = mixture = mixture._replace(tilts=np.pad(mixture.tilts, unknown))
         rows = list(zip(mixture.tilts, mixture.bands, strict=True))
         rows += [(mixture.tilts[0], mixture.forced_bands)] * bool(len(mixture.forced))
         self._samplers = [family.sampler(f"{seed}/{n}", *row) for n, row in enumerate(rows)]
-        self._key = np.uint64(stream_key(seed, "forced"))
-        self._outage = ints(
-            process.modes[0].outages[0] for process in family.grid.outages.processes
-        )
 
-    def sizes(self, count: int) -> Ints:
-        """How many of a batch's states each component draws, in the order in which they come."""
-        shares = np.append(self._mixture.shares, self._mixture.forced_shares.sum())
-        sizes: Ints = np.floor(shares * count).astype(np.int64)
-        sizes[0] += count - sizes.sum()
-        return sizes
-
-    def draw(self, start: int, count: int) -> tuple[States, Floats]:
-        family, mixture, sizes = self._family, self._mixture, self.sizes(count)
+    def draw(self, start: int, count: int) -> Draw:
+        family, mixture = self.family, self._mixture
         forcing = mixture.forced_shares.sum()
-        parts = [
-            one.states(start, int(size)) for one, size in zip(self._samplers, sizes, strict=False)
-        ]
+        sizes = np.floor(np.append(mixture.shares, forcing) * count).astype(np.int64)
+        sizes[0] += count - sizes.sum()
+        parts = [x.states(start, int(size)) for x, size in zip(self._samplers, sizes, strict=False)]
         if sizes[-1]:
             parts[-1] = self._force(parts[-1], start)
-        first = np.append(0, np.concatenate([np.diff(part.first) for part in parts]).cumsum())
-        period = np.concatenate([part.period for part in parts])
-        states = States(first, np.concatenate([part.outages for part in parts]), period)
-        shares = mixture.forced_shares * (sizes[-1] / count / (forcing or 1))
+        modes, shares = (
+            States.joined(parts),
+            mixture.forced_shares * (sizes[-1] / count / (forcing or 1)),
+        )
         drawn = mixture._replace(shares=sizes[:-1] / count, forced_shares=shares)
-        seen = family.severities.of(states), family.band[period]
+        seen = family.common.severities(modes), family.band[modes.period]
         with np.errstate(over="ignore", divide="ignore"):
             tilted = np.exp(family.log_ratios(drawn, *seen)).sum(axis=1)
-        return states, 1 / (tilted + family.forced_ratio(drawn, *seen))
+        weights = 1 / (tilted + family.forced_ratio(drawn, *seen))
+        return Draw(self, start, modes, weights, np.unique(np.append(0, sizes.cumsum())).tolist())
 
-    def _force(self, states: States, start: int) -> States:
-        chances, shares = np.empty((len(states.period), 1)), self._mixture.forced_shares.cumsum()
-        fill_uniforms(self._key, start, chances)
-        sets = self._mixture.forced[np.searchsorted(shares[:-1], chances[:, 0] * shares[-1])]
-        return with_outages(states, self._outage[sets])
+    def density(self, modes: States, start: Floats, stop: Floats) -> Floats:
+        """The mixture's density over the plain one, summed from `start` to `stop` in each state.
+
+        Times are counted in periods, and the states' own periods are ignored.
+        """
+        family, mixture = self.family, self._mixture
+        severity, band = family.common.severities(modes), np.zeros(len(start), np.int64)
+        flat = mixture._replace(
+            bands=np.tile(family.band_weight, (len(mixture.shares), 1)),
+            forced_bands=family.band_weight,
+        )
+        tilted = np.exp(np.minimum(family.log_ratios(flat, severity, band), 600))
+        by_state = np.column_stack([tilted, family.forced_ratio(flat, severity, band)])
+        (hourly, before), ends = self._by_period, []
+        for time in (start, stop):
+            period = np.minimum(time, len(hourly) - 1).astype(np.int64)
+            ends.append((before[period], (time - period)[:, np.newaxis] * hourly[period]))
+        spans = (ends[1][0] - ends[0][0]) + (ends[1][1] - ends[0][1])
+        density: Floats = np.einsum("sk,sk->s", by_state, spans)
+        return density
+
+    @cached_property
+    def _by_period(self) -> tuple[Floats, Floats]:
+        """Each component's factor on each period, and its sum over the periods before."""
+        family, mixture = self.family, self._mixture
+        forced = mixture.forced_bands if len(mixture.forced) else family.band_weight
+        hourly = (np.vstack([mixture.bands, forced]) / family.band_weight).T[family.band]
+        return hourly, hourly.cumsum(axis=0) - hourly
+
+    def _force(self, modes: States, start: int) -> States:
+        shares = self._mixture.forced_shares.cumsum()
+        chances = uniforms(self.seed, "forced", start + np.arange(len(modes.period)))[:, 0]
+        sets = self._mixture.forced[np.searchsorted(shares[:-1], chances * shares[-1])]
+        return with_outages(modes, self.family.common.first_mode[sets])

@@ -6,7 +6,7 @@ starting one of NumPy's generators costs microseconds.
 
 import numpy as np
 
-from firmgrid.arrays import Floats
+from firmgrid.arrays import Floats, Ints
 from firmgrid.jit import entry, inline
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -32,9 +32,9 @@ def draw(stream: np.uint64) -> tuple[np.uint64, float]:
 
 
 @entry
-def fill_uniforms(key: np.uint64, first_block: int, found: Floats) -> None:
-    """Fill each row from the stream of one block after another."""
-    for block in range(len(found)):
-        stream = open_stream(key, first_block + block)
+def fill_uniforms(key: np.uint64, blocks: Ints, found: Floats) -> None:
+    """Fill each row from the stream of its block."""
+    for row in range(len(found)):
+        stream = open_stream(key, blocks[row])
         for position in range(found.shape[1]):
-            stream, found[block, position] = draw(stream)
+            stream, found[row, position] = draw(stream)

@@ -1,20 +1,35 @@
 """Random states that depend on the seed, each part's name and the sample's number alone."""
 
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
 
-from firmgrid.arrays import Floats
+from firmgrid.arrays import Floats, Ints
+from firmgrid.montecarlo.kernels.streams import fill_uniforms
 from firmgrid.montecarlo.states.kernels.drawing import BLOCK, Lottery, draw_states
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
 from firmgrid.system.numbering import floats, ints
+from firmgrid.system.outages import FailureProcess
 
 
 def stream_key(seed: int | str, name: str) -> int:
     """64 bits that depend on the seed and the name alone."""
     text = f"{seed}/{name}".encode(errors="surrogatepass")
     return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")
+
+
+def first_number(seed: int | str) -> int:
+    """Where to start numbering samples, so that their histories are like no others."""
+    return stream_key(seed, "numbers") >> 2
+
+
+def uniforms(seed: int | str, name: str, numbers: Ints, each: int = 1) -> Floats:
+    """A row of uniform random numbers for each sample's number."""
+    found = np.empty((len(numbers), each))
+    fill_uniforms(np.uint64(stream_key(seed, name)), numbers, found)
+    return found
 
 
 class Sampler:
@@ -26,8 +41,9 @@ class Sampler:
         seed: int | str,
         modes: Floats | None = None,
         periods: Floats | None = None,
+        processes: Sequence[FailureProcess] | None = None,
     ) -> None:
-        processes = grid.outages.processes
+        processes = grid.outages.processes if processes is None else processes
         every = [mode for process in processes for mode in process.modes]
         chances = floats(mode.probability for mode in every) if modes is None else modes
         weight = grid.periods.weight if periods is None else periods

@@ -5,52 +5,64 @@ two for each bus are its own. Of quality there are four for each pair: the two i
 two less the plate's total for the pair.
 """
 
+import numpy as np
+
 from firmgrid.arrays import Floats, Ints
+from firmgrid.bundle import Bundle
 from firmgrid.jit import entry, inline
-from firmgrid.stats.kernels.adding import add
+from firmgrid.stats.kernels.adding import add, beyond
 from firmgrid.system.kernels import LOSS_MW
 
 LOLP, LNS = 0, 1
 
 
-@inline
-def _add(sums: Floats, quantity: int, weight: float, value: float, control: float) -> None:
-    add(sums, quantity, weight, value, control, LOSS_MW)
+class Losses(Bundle):
+    """State i has its load not served, and its shedding by bus, in row `row[i]`."""
+
+    row: Ints
+    lns: Floats
+    shed: Floats
 
 
 @entry
 def tally_losses(
-    sums: Floats,
-    weights: Floats,
-    row: Ints,
-    row_lns: Floats,
-    row_shed: Floats,
-    plate_row: Ints,
-    plate_lns: Floats,
-    plate_shed: Floats,
+    sums: Floats, hit: Ints, sample: Ints, weight: Floats, found: Losses, control: Losses
 ) -> None:
-    """The rows are those of the LP's outcome and of the plate's. Empty `weights` are 1."""
-    for state in range(len(row)):
-        lns, short = row_lns[row[state]], plate_lns[plate_row[state]]
-        if lns == 0.0 and short == 0.0:
-            continue
-        weight = weights[state] if len(weights) else 1.0
-        _add(sums, LOLP, weight, 1.0 * (lns > 0.0), 1.0 * (short > 0.0))
-        _add(sums, LNS, weight, lns, short)
-        for bus in range(row_shed.shape[1]):
-            shed, control = row_shed[row[state], bus], plate_shed[plate_row[state], bus]
-            if shed > 0.0 or control > 0.0:
-                _add(sums, 2 * bus + 2, weight, 1.0 * (shed > LOSS_MW), 1.0 * (control > LOSS_MW))
-                _add(sums, 2 * bus + 3, weight, shed, control)
+    """Add the `hit` states, which are in order of sample, each sample as the sum of its own."""
+    own = np.zeros((len(sums), 2))
+    for position in range(len(hit)):
+        state = hit[position]
+        row, other, share = found.row[state], control.row[state], weight[state]
+        _note(own, LOLP, share, found.lns[row], control.lns[other])
+        for bus in range(found.shed.shape[1]):
+            if found.shed[row, bus] > 0.0 or control.shed[other, bus] > 0.0:
+                _note(own, 2 * bus + 2, share, found.shed[row, bus], control.shed[other, bus])
+        if position + 1 == len(hit) or sample[hit[position + 1]] != sample[state]:
+            for quantity in range(len(own)):
+                if own[quantity, 0] != 0.0 or own[quantity, 1] != 0.0:
+                    add(sums, quantity, own[quantity, 0], own[quantity, 1])
+                    own[quantity, 0] = own[quantity, 1] = 0.0
+
+
+@inline
+def _note(own: Floats, quantity: int, weight: float, mw: float, control_mw: float) -> None:
+    """Time with a loss, then MW: each as it is, and less the control."""
+    own[quantity, 0] += weight * (mw > LOSS_MW)
+    own[quantity, 1] += weight * (1.0 * (mw > LOSS_MW) - (control_mw > LOSS_MW))
+    own[quantity + 1, 0] += weight * mw
+    own[quantity + 1, 1] += weight * beyond(mw, control_mw, LOSS_MW)
 
 
 @entry
-def tally_quality(sums: Floats, weights: Floats, quality: Floats, totals: Floats) -> None:
-    """`totals` has the plate's total for each pair in each state, or no states at all."""
+def tally_quality(
+    sums: Floats, start: int, stop: int, weight: Floats, quality: Floats, totals: Floats
+) -> None:
+    """Add states that are a sample each. `totals` has the control's for each pair, or no states."""
     for index in range(len(quality)):
         pair = index // 2
         plain = 4 * pair + index % 2
-        for state in range(quality.shape[1]):
-            weight, value = weights[state] if len(weights) else 1.0, quality[index, state]
-            _add(sums, plain, weight, value, 0.0)
-            _add(sums, plain + 2, weight, value, totals[pair, state] if totals.shape[1] else 0.0)
+        for state in range(start, stop):
+            share, value = weight[state], quality[index, state]
+            total = totals[pair, state] if totals.shape[1] else 0.0
+            add(sums, plain, share * value, share * beyond(value, 0.0, LOSS_MW))
+            add(sums, plain + 2, share * value, share * beyond(value, total, LOSS_MW))

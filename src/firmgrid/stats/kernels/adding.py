@@ -6,13 +6,16 @@ from firmgrid.stats.kernels import EVENTS, LEAST, MOST, PLAIN_SUM, SQUARES, SUM
 
 
 @inline
-def add(
-    sums: Floats, quantity: int, weight: float, value: float, control: float, noise: float
-) -> None:
+def beyond(value: float, control: float, noise: float) -> float:
     """A value within `noise` of its control is no event."""
-    sums[quantity, PLAIN_SUM] += weight * value
-    if abs(value - control) > noise:
-        sample = weight * (value - control)
+    return value - control if abs(value - control) > noise else 0.0
+
+
+@inline
+def add(sums: Floats, quantity: int, plain: float, sample: float) -> None:
+    """`sample` is the `plain` value less its control."""
+    sums[quantity, PLAIN_SUM] += plain
+    if sample != 0.0:
         sums[quantity, EVENTS] += 1.0
         sums[quantity, SUM] += sample
         sums[quantity, SQUARES] += sample * sample
@@ -26,6 +29,6 @@ def add_rows(sums: Floats, values: Floats, control: Floats, weights: Floats, noi
     for row in range(len(values)):
         weight = weights[row] if len(weights) else 1.0
         for quantity in range(values.shape[1]):
-            less = control[row, quantity] if len(control) else 0.0
-            if values[row, quantity] != 0.0 or less != 0.0:
-                add(sums, quantity, weight, values[row, quantity], less, noise)
+            value, less = values[row, quantity], control[row, quantity] if len(control) else 0.0
+            if value != 0.0 or less != 0.0:
+                add(sums, quantity, weight * value, weight * beyond(value, less, noise))

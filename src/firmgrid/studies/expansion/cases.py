@@ -118,6 +118,16 @@ def production_needs_time(network: Network) -> bool:
     return starts or bool(network.peaking_units) or any(map(is_correlated, network.wind_farms))
 
 
+def _fleet(network: Network) -> Network:
+    gone = [f"branch:{branch.name}" for branch in network.branches]
+    return network.remove(*gone).replace(storage=(), demand_response=())
+
+
+def fleet_identity(network: Network) -> str:
+    """Equal for networks whose production in merit order is the same."""
+    return fingerprint(_fleet(network))
+
+
 class Plates:
     """Exact copper-plate results, each found once: most projects leave the fleet as it is."""
 
@@ -125,8 +135,7 @@ class Plates:
         self._study, self._found = study, dict[str, Result]()
 
     def __call__(self, network: Network) -> Result:
-        gone = [f"branch:{branch.name}" for branch in network.branches]
-        fleet = network.remove(*gone).replace(storage=(), demand_response=())
+        fleet = _fleet(network)
         if (key := fingerprint(fleet)) not in self._found:
             self._found[key] = assess(
                 fleet,

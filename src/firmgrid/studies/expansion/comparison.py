@@ -7,13 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmgrid.arrays import Floats
-from firmgrid.recorders.shortfall import ratio_stderr
 from firmgrid.results.findings import KW_PER_MW
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.estimate import Estimate
-from firmgrid.stats.tally import Tally
+from firmgrid.stats.tally import Tally, ratio_stderr
 from firmgrid.studies.expansion.money import periods_per_year
-from firmgrid.studies.pairing import largest_event
 
 LOLE, EENS, EIC, OPERATING, RUNNING, MIXED = range(6)
 """A case's quantities, sampled as means over an hour: of MW, and of thousands of dollars.
@@ -31,8 +29,13 @@ def with_sums(values: Floats) -> Floats:
     return np.concatenate([values, np.stack([running, mixed], axis=-1)], axis=-1)
 
 
-def tally_cases(values: Floats) -> Accumulator:
-    """Tallies of `each` case and of `pairs`. `values` is by sample, case and quantity."""
+def tally_cases(values: Floats, strata: Sequence[int]) -> tuple[Tally, Tally]:
+    """Tallies of each case and of each pair. `values` is by sample, case and quantity."""
+    each, pairs = zip(*map(_tally_stratum, np.split(values, strata[1:-1])), strict=True)
+    return Tally.stratified(each), Tally.stratified(pairs)
+
+
+def _tally_stratum(values: Floats) -> tuple[Tally, Tally]:
     samples, values = len(values), with_sums(values[values.any(axis=(1, 2))])
     rows, cases, _ = values.shape
     paired, sums = values[:, :, PAIRED], [Tally.empty(0).sums]
@@ -40,7 +43,7 @@ def tally_cases(values: Floats) -> Accumulator:
         earlier = paired[:, :case].reshape(rows, case * len(PAIRED))
         sums.append(Tally.of(earlier, samples, np.tile(paired[:, case], case)).sums)
     each = Tally.of(values.reshape(rows, cases * QUANTITIES), samples)
-    return Accumulator(samples, {"each": each, "pairs": Tally(samples, np.vstack(sums))})
+    return each, Tally(samples, np.vstack(sums))
 
 
 @dataclass(frozen=True)
@@ -51,24 +54,25 @@ class Sampled:
     """The exact mean of what was taken off each case's quantities."""
     ceilings: Floats
     """The most that they can be."""
-    reach: Floats
+    unseen_share: Floats
     """For each case, the share of its ceilings that an event not seen could add to a sample."""
 
     def hourly(self, case: int, quantity: int) -> Estimate:
         control, ceiling = self.controls[case, quantity], self.ceilings[case, quantity]
         row = case * QUANTITIES + quantity
-        return self.each.estimate(row, control, ceiling, "", self.reach[case])
+        return self.each.estimate(row, control, ceiling, "", self.unseen_share[case])
 
-    def paired_stderr(self, one: int, other: int, quantity: int) -> float:
+    def paired_stderr(self, one: int, other: int, quantity: int, losses: float = 1.0) -> float:
+        """`losses` is 0 for samples in which no loss of load was looked for."""
         (earlier, later), loss = sorted((one, other)), min(quantity, EIC)
         unseen = max(
-            largest_event(
-                self.each, case * QUANTITIES + loss, self.ceilings[case, loss] * self.reach[case]
+            self.each.largest_event(
+                case * QUANTITIES + loss, self.ceilings[case, loss] * self.unseen_share[case]
             )
             for case in (one, other)
         )
         row = (math.comb(later, 2) + earlier) * len(PAIRED) + PAIRED.index(quantity)
-        return self.pairs.estimate(row, 0.0, unseen, "").stderr
+        return self.pairs.estimate(row, 0.0, unseen * losses, "").stderr
 
 
 @dataclass(frozen=True)
@@ -84,12 +88,18 @@ class Comparison:
     identities: Sequence[str]
     """Equal for cases that are the same network."""
     sampled: Sampled | None = None
+    production: Sampled | None = None
+    """The operating cost, where that has samples of its own."""
 
     def figure(self, case: int, quantity: int) -> Estimate:
         known, unit = self._known(case, quantity), _UNITS[quantity]
-        if self.sampled is None or not self.sampled.ceilings[case, quantity]:
+        if self.production and quantity == RUNNING:
+            eic, fuel = self.figure(case, EIC), self.figure(case, OPERATING)
+            return Estimate(eic.value + fuel.value, math.hypot(eic.stderr, fuel.stderr), unit)
+        sampled = self.production if self.production and quantity == OPERATING else self.sampled
+        if sampled is None or not sampled.ceilings[case, quantity]:
             return known
-        found = self.sampled.hourly(case, quantity).scaled(self._scale(quantity), unit)
+        found = sampled.hourly(case, quantity).scaled(self._scale(quantity), unit)
         if not known.value:
             return found
         return Estimate(known.value + found.value, known.stderr + found.stderr, unit)
@@ -105,8 +115,10 @@ class Comparison:
         slack = sum(one.stderr + other.stderr for one, other in pairs if one != other)
         if self.sampled is None:
             return within(value, slack, unit)
-        stderr = self.sampled.paired_stderr(before, after, quantity) * self._scale(quantity)
-        return Estimate(value, stderr + slack, unit)
+        stderr = self.sampled.paired_stderr(before, after, quantity)
+        if self.production and quantity == RUNNING:
+            stderr = math.hypot(stderr, self.production.paired_stderr(before, after, RUNNING, 0.0))
+        return Estimate(value, stderr * self._scale(quantity) + slack, unit)
 
     def iear(self, case: int, widest: float) -> Estimate | None:
         """EIC over EENS. `widest` is the range that the rate can lie in."""

@@ -1,16 +1,19 @@
 """Comparing expansion alternatives by what they cost and what they save."""
 
+from firmgrid.execution.control import Execution
+from firmgrid.execution.progress import Progress
+from firmgrid.studies.interruption import interruptible
+from firmgrid.montecarlo.driver import drive
 import dataclasses
 import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from firmgrid.analytic.production import production_notes
+from firmgrid.recorders.production import production_notes
 from firmgrid.errors import InputError
-from firmgrid.execution.backends import Execution, plan_execution, run
 from firmgrid.execution.checkpoint import fingerprint
-from firmgrid.execution.options import Method, Options, Progress
+from firmgrid.execution.options import RANDOM, Method, Options
 from firmgrid.jit import stopwatch
 from firmgrid.model.components import Branch, Generator
 from firmgrid.model.naming import listed
@@ -33,28 +36,21 @@ from firmgrid.studies.expansion.comparison import Comparison, Sampled
 from firmgrid.studies.expansion.money import periods_per_year
 from firmgrid.studies.expansion.ranking import Ranking
 from firmgrid.studies.expansion.study import BASE, Study, projects_of
-from firmgrid.studies.expansion.trials import state_trials, year_trials
-from firmgrid.studies.pairing import ending_notes
+from firmgrid.studies.expansion.trials import ProductionTrials, Trials, level_sources
 
 _TERMS = ("load_scale", "peak", "interruption_cost_per_kwh", "discount_rate", "life_years")
 
 
-class Running(NamedTuple):
-    """The arguments of `plan_execution` that say how to run."""
-
-    workers: int | None
-    scheduler: Any
-    checkpoint: str | os.PathLike[str] | None
-    progress: Progress | None
-
-
 class _Run(NamedTuple):
     sampled: Sequence[Sampled | None]
+    production: Sequence[Sampled | None]
     samples: int = 0
+    years: int | None = None
     converged: bool | None = None
-    partial: bool = False
+    notes: Sequence[str] = ()
 
 
+@interruptible("expansion")
 def expand(
     study: Study,
     *,
@@ -71,6 +67,7 @@ def expand(
     scheduler: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    max_seconds: float | None = None,
 ) -> StudyResult:
     """Assess each alternative at each level of load, on the same states, and rank them.
 
@@ -96,14 +93,13 @@ def expand(
         max_years=max_years,
     )
     choices = [[(project, [project]) for project in projects_of(study)]] * len(study.load_growth)
-    result = compare(study, choices, options, Running(workers, scheduler, checkpoint, progress))
+    with Execution(workers, scheduler, checkpoint, progress, max_seconds) as execution:
+        result = compare(study, choices, options, execution)
     if study.budget is not None or study.eens_limit_mwh is not None:
         note = (
             "The budget and the EENS limit bind a portfolio only (--portfolio), not this ranking."
         )
         result = dataclasses.replace(result, notes=[*result.notes, note])
-    if result.partial:
-        raise Interrupted(result)
     return result
 
 
@@ -117,7 +113,7 @@ def compare(
     study: Study,
     choices: Sequence[Sequence[tuple[Alternative, Sequence[Alternative]]]],
     options: Options,
-    running: Running,
+    execution: Execution,
     eens_limit_mwh: float | None = None,
 ) -> StudyResult:
     """For each level, `choices` are a name and price, and the projects that these stand for."""
@@ -126,13 +122,13 @@ def compare(
             [(x, build(study, parts, growth)) for x, parts in [(Alternative(BASE), ()), *level]]
             for growth, level in zip(study.load_growth, choices, strict=True)
         ]
-        method, levels = lay_out(study, networks, options, resumable=bool(running.checkpoint))
+        method, levels = lay_out(study, networks, options, resumable=execution.resumable)
         grid = levels[0][0].grid
         identities = [[fingerprint(case.grid.network) for case in level] for level in levels]
         repeat = options.given() | {"method": method, "flow": grid.flow}
         terms: dict[str, Any] = {"peak": study.peak, "operating_cost": study.operating_cost}
         digest = hashlib.sha256(repr(identities).encode()).hexdigest()[:16]
-        execution = plan_execution(study.network, repeat | terms | {"cases": digest}, *running)
+        execution.identify(study.network, repeat | terms | {"cases": digest})
         in_time = method == "sequential" and any(
             production_needs_time(case.grid.network) for level in levels for case in level
         )
@@ -142,12 +138,13 @@ def compare(
         plates = Plates(study)
         known = [[_known(study, case, options, plates) for case in level] for level in levels]
         done = _run(levels, options, execution)
+        execution.finish()
         rankings = [
             Ranking(
-                study, level, Comparison(study.network.hours, own, same, sampled), eens_limit_mwh
+                study, level, Comparison(study.network.hours, *parts), eens_limit_mwh
             )
-            for level, own, same, sampled in zip(
-                levels, known, identities, done.sampled, strict=True
+            for level, *parts in zip(
+                levels, known, identities, done.sampled, done.production, strict=True
             )
         ]
         pairs = [ranking.pairs() for ranking in rankings]
@@ -167,12 +164,12 @@ def compare(
         seed=options.seed if done.samples else None,
         hours=study.network.hours,
         samples=done.samples,
-        years=done.samples if method == "sequential" else None,
+        years=done.years,
         seconds=seconds,
         converged=done.converged,
-        partial=done.partial,
+        partial=execution.interrupted,
         options=repeat | terms,
-        notes=[*_model_notes(study, levels, method), *_run_notes(done, method, tables["best"])],
+        notes=[*_model_notes(study, levels, method), *done.notes, *_ties(tables["best"])],
         breakdowns=tables,
     )
 
@@ -194,16 +191,19 @@ def _known(study: Study, case: Case, options: Options, plates: Plates) -> list[E
 
 
 def _run(levels: Levels, options: Options, execution: Execution) -> _Run:
-    grids = [[case.grid for case in level] for level in levels]
-    if options.method == "sampling":
-        job = state_trials(grids, options, execution)
-    elif options.method == "sequential":
-        job = year_trials(grids, options)
-    else:
-        return _Run([None] * len(levels))
-    harvest, interrupted = run(job, execution)
-    converged = None if job.tolerance is None else bool(job.share_done(harvest) >= 1)
-    return _Run(job.sampled(harvest), harvest.samples, converged, interrupted)
+    nothing = [None] * len(levels)
+    if options.method not in RANDOM:
+        return _Run(nothing, nothing)
+    sources = level_sources([[case.grid for case in level] for level in levels], options, execution)
+    job, years = Trials(sources), None
+    production: Sequence[Sampled | None] = nothing
+    if options.production and job.source.span == "day":
+        with execution.step(0, 0.1):
+            total = drive(fuel := ProductionTrials(sources), execution).started().total
+        production, years = fuel.sampled(total), total.samples
+    run = drive(job, execution).started()
+    years = run.total.samples if job.source.span == "year" else years
+    return _Run(job.sampled(run.total), production, run.total.samples, years, *run.ending(execution))
 
 
 def _model_notes(study: Study, levels: Levels, method: Method) -> Iterator[str]:
@@ -231,9 +231,7 @@ def _model_notes(study: Study, levels: Levels, method: Method) -> Iterator[str]:
         yield "Starts and stops are costed by the sequential method only."
 
 
-def _run_notes(done: _Run, method: Method, best: Sequence[Row]) -> Iterator[str]:
-    noun = "years" if method == "sequential" else "samples"
-    yield from ending_notes(done.samples, noun, done.converged, partial=done.partial)
+def _ties(best: Sequence[Row]) -> Iterator[str]:
     for row in best:
         if not row["distinct"]:
             yield (

@@ -1,26 +1,24 @@
-"""Running every case of a study on the same states or years."""
+"""Running every case of a study on the same samples: common random numbers."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.analytic.copper_plate import CopperPlate
-from firmgrid.analytic.production import energy_costs
 from firmgrid.arrays import Floats
-from firmgrid.execution.backends import Execution, Job
+from firmgrid.execution.backends import Worker
+from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
-from firmgrid.montecarlo.chronology.history import settling_hours
-from firmgrid.montecarlo.chronology.simulation import Simulation
-from firmgrid.montecarlo.chronology.simulator import Simulator
-from firmgrid.montecarlo.sampling import (
-    DEFAULT_MAX_SAMPLES,
-    DEFAULT_TOLERANCE,
-)
-from firmgrid.recorders.batch import Scorer
-from firmgrid.recorders.shortfall import loss_ceilings, share_of_precision
+from firmgrid.montecarlo.chronology.history import ChronologySampler
+from firmgrid.montecarlo.driver import Job
+from firmgrid.montecarlo.source import DEFAULT_MAX_SAMPLES, Request, SampleSource, choose_source
+from firmgrid.montecarlo.sources.whole_years import WholeYears
+from firmgrid.montecarlo.stopping import StoppingRule, Target
+from firmgrid.recorders.cost import Damage, by_damage, damage_costs
+from firmgrid.recorders.production import yearly_production
 from firmgrid.results.findings import KW_PER_MW
 from firmgrid.stats.accumulator import Accumulator
+from firmgrid.studies.expansion.cases import fleet_identity
 from firmgrid.studies.expansion.comparison import (
     EIC,
     OPERATING,
@@ -29,115 +27,44 @@ from firmgrid.studies.expansion.comparison import (
     tally_cases,
     with_sums,
 )
-from firmgrid.studies.pairing import Deck, harm, mean_harm, planned_mixture, shared_by
+from firmgrid.studies.expansion.money import periods_per_year
 from firmgrid.system.grid import Grid
+from firmgrid.system.merit_order import energy_costs
 
 _SMALLEST_SHARE = 0.1
 """An EIC below this share of the base's needs no smaller error than one of that size."""
 _FEWEST_MAX_SAMPLES = 2**18
+_PRODUCTION_YEARS = 200
 _NOISE = 1e-9
 
-Measure = Callable[[int, int], Floats]
-"""From the first sample's number and a count to LOLE, EENS, EIC and operating cost in each."""
-
-
-class Trial(NamedTuple):
-    """How one case is sampled: by state if it has a deck, else by year."""
-
-    grid: Grid
-    control: CopperPlate | None
-    reach: float
-    options: Options
-    deck: Deck | None = None
-    settling_h: float = 0.0
-
-    def by_damage(self) -> bool:
-        return self.deck is None and bool(self.grid.network.damage_functions)
-
-    def controls(self) -> Floats:
-        if self.control is None:
-            return np.zeros(4)
-        lns, cost = mean_harm(self.control)
-        return np.array([self.control.means.losses[0], lns, 0.0 if self.by_damage() else cost, 0.0])
-
-    def ceilings(self) -> Floats:
-        grid, most = self.grid, loss_ceilings(self.grid)
-        points = grid.network.damage_functions if self.by_damage() else ()
-        rate = max((point.cost_per_kw / max(point.duration_h, 1) for point in points), default=0)
-        cost = (np.maximum(grid.cost, rate) * most[3::2]).sum()
-        fuel = (energy_costs(grid) * grid.fleet.unit_mw).sum() / KW_PER_MW
-        return np.array([most[0], most[1], cost, max(fuel, _NOISE) * self.options.production])
-
-    def measure(self) -> Measure:
-        return self._by_year() if self.deck is None else self._by_state(self.deck)
-
-    def _by_state(self, deck: Deck) -> Measure:
-        scorer, draw = Scorer(self.grid, self.options, self.control), deck.dealer(self.grid)
-
-        def measure(start: int, count: int) -> Floats:
-            states, weights = draw(start, count)
-            found, plate = (harm(one, self.grid) for one in scorer.outcomes(states)[:2])
-            values = np.zeros((count, 4))
-            values[:, 0] = 1.0 * (found[:, 0] > 0) - (plate[:, 0] > 0)
-            values[:, 1:3] = np.where(abs(found - plate) > _NOISE, found - plate, 0.0)
-            return values * weights[:, np.newaxis]
-
-        return measure
-
-    def _by_year(self) -> Measure:
-        grid = self.grid
-        simulator = Simulator(self.grid, self.options, self.control, self.settling_h)
-        per_hour = 1 / (grid.network.hours * KW_PER_MW)
-
-        def measure(start: int, count: int) -> Floats:
-            parts = []
-            for years in simulator.years(start, count):
-                rest = years.losses - years.control
-                rest[abs(rest) < _NOISE] = 0.0
-                values = np.zeros((len(rest), 4))
-                values[:, :2] = rest[:, :2]
-                if self.by_damage():
-                    values[:, EIC] = simulator.yearly_cost(years)[:, 0] * per_hour
-                else:
-                    values[:, EIC] = np.einsum("yb,b->y", rest[:, 3::2], grid.cost)
-                if self.options.production:
-                    values[:, OPERATING] = simulator.yearly_production(years)[:, -1] * per_hour
-                parts.append(values)
-            return np.vstack(parts)
-
-        return measure
+Measure = Callable[[int, int], tuple[Floats, Sequence[int]]]
+"""From the first sample's number and a count to the four quantities of each, and their strata."""
 
 
 class Trials(Job):
-    """A chunk is the same samples of every case at every level of load."""
+    """A chunk is the same samples of every case at every level of load, which has its source."""
 
-    def __init__(self, levels: Sequence[Sequence[Trial]], batch: int, most: int) -> None:
-        self.levels, self.batch, self.most, self.chunks = levels, batch, most, -(-most // batch)
-        options = levels[0][0].options
-        fixed = options.samples or options.years
-        self.tolerance = None if fixed else options.tolerance or DEFAULT_TOLERANCE
+    def __init__(self, levels: Sequence[SampleSource], rule: StoppingRule | None = None) -> None:
+        cases = sum(len(source.request.grids) for source in levels)
+        shared = max(DEFAULT_MAX_SAMPLES // cases, _FEWEST_MAX_SAMPLES)
+        super().__init__(levels[0], rule or levels[0].rule(most=shared))
+        self.levels, self.batch = levels, min(source.batch for source in levels)
         self._frames = [
-            (
-                with_sums(np.array([trial.controls() for trial in level])),
-                with_sums(np.array([trial.ceilings() for trial in level])),
-                np.array([trial.reach for trial in level]),
-            )
-            for level in levels
+            [np.array(x) for x in zip(*(self._frame(source, g) for g in source.request.grids), strict=True)]
+            for source in levels
         ]
 
-    def new_worker(self) -> Callable[[int], Accumulator]:
-        measures = [[trial.measure() for trial in level] for level in self.levels]
+    def new_worker(self) -> Worker:
+        measures = [self._measures(source) for source in self.levels]
 
-        def work(chunk: int) -> Accumulator:
-            start = chunk * self.batch
-            harvest = Accumulator(size := min(self.batch, self.most - start))
+        def work(start: int, count: int) -> Accumulator:
+            sums = Accumulator(count)
             for number, level in enumerate(measures):
-                values = np.stack([measure(start, size) for measure in level], axis=1)
-                deck = self.levels[number][0].deck
-                strata = np.split(values, deck.strata(size)[1:-1]) if deck else [values]
-                both = Accumulator.stratified(list(map(tally_cases, strata))).tallies
-                harvest.tallies |= {f"{name} {number}": tally for name, tally in both.items()}
-            return harvest
+                found = {measure: measure(start, count) for measure in dict.fromkeys(level)}
+                values = np.stack([found[measure][0] for measure in level], axis=1)
+                each, pairs = tally_cases(values, found[level[0]][1])
+                sums.tallies |= {f"each {number}": each, f"pairs {number}": pairs}
+            return sums
 
         return work
 
@@ -147,53 +74,95 @@ class Trials(Job):
             for number, frame in enumerate(self._frames)
         ]
 
-    def share_done(self, total: Accumulator) -> float:
-        if self.tolerance is None:
-            return 0.0
-        deck = self.levels[0][0].deck
-        shares = [deck.share_drawn(total.samples, self.most) if deck else 1.0]
+    def targets(self, total: Accumulator) -> Sequence[Target]:
+        hours, targets = self.source.request.grids[0].network.hours, []
+        scale = hours * KW_PER_MW * periods_per_year(hours)
         for level in self.sampled(total):
-            least = _SMALLEST_SHARE * level.hourly(0, EIC).value
-            for case in range(len(level.reach)):
-                eic, events = level.hourly(case, EIC), level.each.events(case * QUANTITIES + EIC)
-                shares.append(
-                    share_of_precision(eic, events, self.tolerance * max(eic.value, least))
-                )
-        return min(shares)
+            least = _SMALLEST_SHARE * level.hourly(0, EIC).value * scale
+            for case in range(len(level.unseen_share)):
+                eic = level.hourly(case, EIC).scaled(scale, "$")
+                events = level.each.events(case * QUANTITIES + EIC)
+                targets.append(Target("an EIC" if case else "the base's EIC", eic, events, least))
+        return targets
+
+    def _frame(self, source: SampleSource, grid: Grid) -> tuple[Floats, Floats, float]:
+        """The means of a case's controls, its ceilings and its unseen share, as in `Sampled`."""
+        estimator, damaged = source.estimator(grid), by_damage(grid, source.span)
+        known, most = estimator.known, estimator.ceilings
+        points = grid.network.damage_functions if damaged else ()
+        rate = max((point.cost_per_kw / max(point.duration_h, 1) for point in points), default=0)
+        controls = [*known[:2], 0.0 if damaged else (grid.cost * known[3::2]).sum(), 0.0]
+        fuel = _most_fuel(grid) * (source.options.production and source.span == "year")
+        ceilings = [*most[:2], (np.maximum(grid.cost, rate) * most[3::2]).sum(), fuel]
+        return with_sums(np.array(controls)), with_sums(np.array(ceilings)), estimator.loss_share
+
+    def _measures(self, source: SampleSource) -> list[Measure]:
+        return [_losses(source, grid) for grid in source.request.grids]
 
 
-def state_trials(grids: Sequence[Sequence[Grid]], options: Options, execution: Execution) -> Trials:
-    """Each level of load has a mixture of its own, which is aimed at the losses of its base."""
-    levels = []
-    for number, level in enumerate(grids):
-        controls = [None if options.plain else CopperPlate(grid) for grid in level]
-        mixture = planned_mixture(execution, f"level {number}", level[0], options, controls[0])
-        deck = Deck(level[0], options.seed, mixture and shared_by(mixture, level[0], level))
-        levels.append(
-            [
-                Trial(grid, control, 0.0 if _is_exact(control) else deck.heaviest, options, deck)
-                for grid, control in zip(level, controls, strict=True)
-            ]
-        )
-    shared = max(DEFAULT_MAX_SAMPLES // sum(map(len, grids)), _FEWEST_MAX_SAMPLES)
-    return Trials(levels, deck.batch, options.samples or options.max_samples or shared)
+class ProductionTrials(Trials):
+    """The cost of production alone, in whole years, beside losses that come from sampled days."""
+
+    def __init__(self, levels: Sequence[SampleSource]) -> None:
+        years = [WholeYears(dataclasses.replace(x.request, controlled=False)) for x in levels]
+        super().__init__(years, StoppingRule(None, _PRODUCTION_YEARS))
+        self.stage, self.batch = "production", min(self.batch, _PRODUCTION_YEARS // 8)
+
+    def targets(self, total: Accumulator) -> Sequence[Target]:
+        return ()
+
+    def _measures(self, source: SampleSource) -> list[Measure]:
+        assert isinstance(source, WholeYears)
+        fleets = [fleet_identity(grid.network) for grid in source.request.grids]
+        grids = dict(zip(fleets, source.request.grids, strict=True))
+        measures = {fleet: _production(source, grid) for fleet, grid in grids.items()}
+        return [measures[fleet] for fleet in fleets]
 
 
-def _is_exact(control: CopperPlate | None) -> bool:
-    """Whether the control leaves nothing to sample."""
-    return control is not None and control.exact and control.grid.flow == "copperplate"
+def _most_fuel(grid: Grid) -> float:
+    return max(float((energy_costs(grid) * grid.fleet.unit_mw).sum()) / KW_PER_MW, _NOISE)
 
 
-def year_trials(grids: Sequence[Sequence[Grid]], options: Options) -> Trials:
-    """Pairing needs the control in every case or in none: else its noise would not cancel."""
-    alone = [[Simulation(grid, options) for grid in level] for level in grids]
-    every = [job for level in alone for job in level]
-    controlled = all(job.control for job in every)
-    settling_h = max(settling_hours(job.grid, duty=options.production) for job in every)
+def _fuel(grid: Grid, duty: Floats | None) -> Floats:
+    assert duty is not None
+    return yearly_production(grid, duty)[:, -1] / (grid.network.hours * KW_PER_MW)
 
-    def trial(job: Simulation) -> Trial:
-        control = job.control if controlled else None
-        return Trial(job.grid, control, job.reader.reach, options, settling_h=settling_h)
 
-    levels = [list(map(trial, level)) for level in alone]
-    return Trials(levels, min(job.batch for job in every), every[0].most)
+def _losses(source: SampleSource, grid: Grid) -> Measure:
+    draw, simulate = source.drawer(grid), source.simulator(grid, source.control(grid), source.options)
+    damage = Damage(grid) if by_damage(grid, source.span) else None
+
+    def measure(start: int, count: int) -> tuple[Floats, Sequence[int]]:
+        samples, parts = draw(start, count), []
+        for batch in simulate(samples):
+            parts.append(values := np.pad(batch.harm(), ((0, 0), (0, 1))))
+            if damage:
+                values[:, EIC] = damage_costs(batch, damage)[:, 0]
+            if source.options.production and batch.timeline and batch.timeline.years:
+                values[:, OPERATING] = _fuel(grid, batch.timeline.years.duty)
+        return np.vstack(parts), samples.strata
+
+    return measure
+
+
+def _production(source: WholeYears, grid: Grid) -> Measure:
+    seed, settling_h = source.options.seed, source.settling_h
+    sampler = ChronologySampler(grid, seed, keep_all=False, duty=True, least_settling_h=settling_h)
+
+    def measure(start: int, count: int) -> tuple[Floats, Sequence[int]]:
+        values = np.zeros((count, 4))
+        values[:, OPERATING] = _fuel(grid, sampler.years(np.arange(start, start + count)).duty)
+        return values, ()
+
+    return measure
+
+
+def level_sources(
+    grids: Sequence[Sequence[Grid]], options: Options, execution: Execution
+) -> list[SampleSource]:
+    """Each level of load has a mixture of its own. If the run must stop first, none has one."""
+    requests = [Request(level, options, f"level {number}.") for number, level in enumerate(grids)]
+    sources = [choose_source(request, execution) for request in requests]
+    if len({source.span for source in sources}) > 1:
+        return list(map(WholeYears, requests))
+    return sources

@@ -1,5 +1,6 @@
 """A batch of states, and the arrays that say what each one means in MW."""
 
+from collections.abc import Sequence
 from dataclasses import field
 
 import numpy as np
@@ -8,6 +9,8 @@ from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.jit import inline
 from firmgrid.system.numbering import ranges
+
+_BY_STATE = ("period", "wind", "discharge")
 
 
 class States(Bundle):
@@ -28,6 +31,13 @@ class States(Bundle):
     def intact(cls, period: Ints) -> "States":
         """Nothing out, in each of these periods."""
         return cls(np.zeros(len(period) + 1, np.int64), np.zeros(0, np.int64), period)
+
+    @classmethod
+    def joined(cls, parts: Sequence["States"]) -> "States":
+        counts = np.concatenate([np.diff(part.first) for part in parts])
+        outages = np.concatenate([part.outages[: part.first[-1]] for part in parts])
+        rest = (np.concatenate([getattr(x, name) for x in parts]) for name in _BY_STATE)
+        return cls(np.append(0, counts.cumsum()), outages, *rest)
 
     def between(self, start: int, stop: int) -> "States":
         first, some = self.first[start : stop + 1], slice(start, stop)

@@ -1,4 +1,8 @@
-"""Each process alternates between sound and one of its modes, from a stationary start."""
+"""Each process alternates between sound and one of its modes, from a stationary start.
+
+Times in and out of service are independent, so such a process has the same law backwards as
+forwards. History before a given moment is therefore drawn just as history after it is.
+"""
 
 import math
 
@@ -7,16 +11,20 @@ import numpy as np
 from firmgrid.arrays import Flags, Floats, Ints, Keys
 from firmgrid.bundle import Bundle
 from firmgrid.jit import entry, inline, kernel
+from firmgrid.montecarlo.chronology.kernels.windows import Windows
 from firmgrid.montecarlo.kernels.streams import draw, open_stream
 
 EXPONENTIAL, WEIBULL, LOGNORMAL = 0, 1, 2
 _SURELY_TIGHT_MW = 2.0**32
+_BACKWARDS = np.uint64(0xD1B54A32D192ED03)
 
 
 class Clocks(Bundle):
     keys: Keys
     on_call: Flags
     """Four-state units, whose events depend on the load and are added later."""
+    anchored: Flags
+    """Whether `Windows.given` says what state the process is in."""
     hours_sound: Floats
     first_mode: Ints
     stationary: Floats
@@ -35,7 +43,7 @@ class Clocks(Bundle):
 
 
 class Events(Bundle):
-    """Year y has the events `first[y]` up to `first[y + 1]`, in order of time."""
+    """Window w has the events `first[w]` up to `first[w + 1]`, in order of time."""
 
     first: Ints
     time: Floats
@@ -76,78 +84,123 @@ def repair_time(clocks: Clocks, mode: int, stream: np.uint64) -> tuple[np.uint64
 
 
 @kernel
-def _remaining_time(clocks: Clocks, mode: int, stream: np.uint64) -> tuple[np.uint64, float]:
-    """What is left of a repair met at a random time: a uniform part of a length-biased one."""
+def _met_repair(clocks: Clocks, mode: int, stream: np.uint64) -> tuple[np.uint64, float, float]:
+    """A repair met at a random time is length-biased. Gives what is left of it, and its age."""
     if clocks.law[mode] == EXPONENTIAL:
-        return repair_time(clocks, mode, stream)
+        stream, left = repair_time(clocks, mode, stream)
+        return stream, left, repair_time(clocks, mode, ~stream)[1]
     stream, part = draw(stream)
     shape = clocks.shape[mode]
     if clocks.law[mode] == LOGNORMAL:
         stream, hours = repair_time(clocks, mode, stream)
-        return stream, part * hours * math.exp(shape * shape)
+        hours *= math.exp(shape * shape)
+        return stream, part * hours, (1.0 - part) * hours
     offset = 1.0 + 1.0 / shape - 1.0 / 3.0  # Marsaglia and Tsang's method for Gamma(1 + 1 / k)
     while True:
         stream, normal = _normal(stream)
         stream, chance = draw(stream)
         cube = (1.0 + normal / math.sqrt(9.0 * offset)) ** 3
         if cube > 0 and math.log(chance) < normal**2 / 2 + offset * (1 - cube + math.log(cube)):
-            return stream, part * clocks.scale[mode] * (offset * cube) ** (1.0 / shape)
+            hours = clocks.scale[mode] * (offset * cube) ** (1.0 / shape)
+            return stream, part * hours, (1.0 - part) * hours
 
 
 @entry
 def draw_events(
-    clocks: Clocks,
-    first_year: int,
-    start: float,
-    stop: float,
-    sieve: Sieve,
-    events: Events,
-    loose: Events,
+    clocks: Clocks, windows: Windows, sieve: Sieve, events: Events, loose: Events, marks: Ints
 ) -> bool:
-    """Fill in the events from `start` to `stop` of each year; False if they do not fit.
+    """Fill in the events of each window; False if they do not fit.
 
-    `loose` is room for one year's events before they are sorted.
+    `loose` is room for one window's events before they are sorted. `marks` has a zero for each
+    effect.
     """
-    for year in range(len(events.first) - 1):
-        count = 0
+    given = windows.given
+    for window in range(len(windows.number)):
+        start, stop, anchor = windows.start[window], windows.stop[window], windows.anchor[window]
+        count, is_given = 0, len(given.period) > 0
+        for place in (
+            range(given.first[window], given.first[window + 1]) if is_given else range(0, 0)
+        ):
+            marks[given.outages[place]] = window + 1
         for process in range(len(clocks.keys)):
             if clocks.on_call[process]:
                 continue
-            stream, chance = draw(open_stream(clocks.keys[process], first_year + year))
-            first, last = clocks.first_mode[process], clocks.first_mode[process + 1] - 1
-            time, mode, sound = start, first, chance >= clocks.stationary[last]
-            while mode < last and chance >= clocks.stationary[mode]:
-                mode += 1
-            while time < stop:
-                if sound:
-                    stream, chance = draw(stream)
-                    time -= clocks.hours_sound[process] * math.log(chance)
-                    if time >= stop:
-                        break
-                    mode = first
-                    if last > first:
-                        stream, chance = draw(stream)
-                        while mode < last and chance >= clocks.entering[mode]:
-                            mode += 1
-                    stream, hours = repair_time(clocks, mode, stream)
-                else:
-                    stream, hours = _remaining_time(clocks, mode, stream)
-                if count + 2 > len(loose.time):
-                    return False
-                loose.time[count], loose.change[count] = time, mode
-                time, sound = time + hours, True
-                loose.time[count + 1], loose.change[count + 1] = time, ~mode
-                count += 2
-        count = _sift(clocks, sieve, year, stop, loose, count)
-        if events.first[year] + count > len(events.time):
+            opened = open_stream(clocks.keys[process], windows.number[window])
+            stream, chance = draw(opened)
+            mode, end = clocks.first_mode[process], clocks.first_mode[process + 1]
+            if is_given and clocks.anchored[process]:
+                while mode < end and marks[clocks.effects[clocks.first_effect[mode]]] != window + 1:
+                    mode += 1
+            else:
+                while mode < end and chance >= clocks.stationary[mode]:
+                    mode += 1
+            earlier = later = anchor
+            if mode < end:
+                stream, left, age = _met_repair(clocks, mode, stream)
+                earlier, later = anchor - age, anchor + left
+                count = _note_outage(loose, count, mode, earlier, later, start, stop)
+            count = _walk(clocks, process, stream, later, 1.0, start, stop, loose, count)
+            count = _walk(
+                clocks, process, opened ^ _BACKWARDS, earlier, -1.0, start, stop, loose, count
+            )
+        if count > len(loose.time):
             return False
-        events.first[year + 1] = events.first[year] + count
-        _sort(loose, count, start, stop, events, events.first[year])
+        count = _sift(clocks, sieve, window, stop, loose, count)
+        if events.first[window] + count > len(events.time):
+            return False
+        events.first[window + 1] = events.first[window] + count
+        _sort(loose, count, start, stop, events, events.first[window])
     return True
 
 
 @inline
-def _sift(clocks: Clocks, sieve: Sieve, year: int, stop: float, loose: Events, count: int) -> int:
+def _walk(
+    clocks: Clocks,
+    process: int,
+    stream: np.uint64,
+    time: float,
+    way: float,
+    start: float,
+    stop: float,
+    loose: Events,
+    count: int,
+) -> int:
+    """From a sound moment, note outages forwards (`way` 1) or backwards (-1), to the edge."""
+    first, last = clocks.first_mode[process], clocks.first_mode[process + 1] - 1
+    end, sound = stop if way > 0 else start, clocks.hours_sound[process]
+    while (end - time) * way > 0:
+        stream, chance = draw(stream)
+        if (1.0 - chance) * sound > (end - time) * way:  # -log(x) >= 1 - x saves most logarithms
+            break
+        time -= way * sound * math.log(chance)
+        if (end - time) * way <= 0:
+            break
+        mode = first
+        if last > first:
+            stream, chance = draw(stream)
+            while mode < last and chance >= clocks.entering[mode]:
+                mode += 1
+        stream, hours = repair_time(clocks, mode, stream)
+        time, near = time + way * hours, time
+        count = _note_outage(loose, count, mode, min(time, near), max(time, near), start, stop)
+    return count
+
+
+@inline
+def _note_outage(
+    loose: Events, count: int, mode: int, begins: float, ends: float, start: float, stop: float
+) -> int:
+    """The count goes on past the room, which shows that there was too little."""
+    if ends <= start or begins >= stop:
+        return count
+    if count + 2 <= len(loose.time):
+        loose.time[count], loose.change[count] = max(begins, start), mode
+        loose.time[count + 1], loose.change[count + 1] = ends, ~mode
+    return count + 2
+
+
+@inline
+def _sift(clocks: Clocks, sieve: Sieve, window: int, stop: float, loose: Events, count: int) -> int:
     """Keep the pairs of events that matter, less those after `stop`; return how many are left."""
     time, change, lost, before = loose.time, loose.change, sieve.lost_mw, sieve.tight_before
     days, kept = sieve.spare_mw.shape[1], 0
@@ -156,10 +209,10 @@ def _sift(clocks: Clocks, sieve: Sieve, year: int, stop: float, loose: Events, c
         for event in range(0, count, 2):
             lost[int(time[event] / 24)] += clocks.lost_mw[change[event]]
             lost[int(min(time[event + 1], stop) / 24) + 1] -= clocks.lost_mw[change[event]]
-        for moment in sieve.probe_times[year]:
+        for moment in sieve.probe_times[window]:
             lost[int(moment / 24)] += _SURELY_TIGHT_MW
             lost[int(moment / 24) + 1] -= _SURELY_TIGHT_MW
-        spare, at_most, tight = sieve.spare_mw[sieve.kind[year]], 1e-3, 0  # 1e-3 covers rounding
+        spare, at_most, tight = sieve.spare_mw[sieve.kind[window]], 1e-3, 0  # 1e-3 covers rounding
         for day in range(days):
             at_most += lost[day]
             tight += at_most > spare[day]

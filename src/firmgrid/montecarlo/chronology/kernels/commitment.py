@@ -56,9 +56,7 @@ def commit(
         for unit in range(units):
             output[unit], due[unit], broken[unit] = 0.0, math.inf, False
             if merit.clock[unit] >= 0:
-                streams[unit] = open_stream(
-                    clocks.keys[merit.clock[unit]], weather.first_year + year
-                )
+                streams[unit] = open_stream(clocks.keys[merit.clock[unit]], weather.number[year])
         time, event, last = merit.start, events.first[year], events.first[year + 1]
         while time < merit.hours:
             while event < last and events.time[event] <= time and count < len(merged.time):

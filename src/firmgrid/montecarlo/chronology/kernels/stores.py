@@ -1,24 +1,27 @@
-"""Running storage and demand response through a year, on the master LP.
+"""Running storage and demand response through windows of time.
 
 A demand response is a store that starts full: what it lacks is its debt, and what it gives is
-load that its bus does without.
+load that its bus does without. At each step the stores' limits and their order make a
+`StorageProblem`, whose answer holds until the hour ends, a part fails or is repaired, or a store
+empties, fills or falls due.
 """
 
 import math
 
-from firmgrid.arrays import Floats, Ints
+from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.evaluate.kernels.dispatcher import Dispatcher
 from firmgrid.evaluate.kernels.storage import StorageProblem, dispatch_storage
 from firmgrid.jit import entry, inline, kernel
 from firmgrid.montecarlo.chronology.kernels.timeline import Segments
 from firmgrid.montecarlo.chronology.kernels.weather import Weather, wind_share
-from firmgrid.system.kernels import LOSS_MW
+from firmgrid.montecarlo.chronology.kernels.windows import Windows
 from firmgrid.system.kernels.states import Fleet, Periods, fill_loads, fill_parts, fill_supply
 
 DONE, NO_ROOM, UNSOLVED = range(3)
 GIVEN, TAKEN, INFLOW, SPILLED, LEAKED, UNPAID, FINAL = range(7)
-SEGMENT, RISK, SPELLS, DEBTS, SPLITS, ANSWERED = range(6)
+WINDOW, SEGMENT, RISK, SPELLS, FIRST_SPELL, SPLITS, ANSWERED = range(7)
+ALL_FULL, DEBTS_PAID = 0, 1
 _CRUMB_MWH = 1e-9
 
 
@@ -32,115 +35,173 @@ class Stores(Bundle):
     initial: Floats
     leak: Floats
     """The rate of exponential decay, per hour."""
-    window: Floats
+    payback_h: Floats
     """The payback window of a demand response; infinite for storage."""
     inflow: Floats
     shapes: Floats
     """By hour of the profiles; `power_shape` and `inflow_shape` are columns of it."""
+    running: Floats
+    """The sum of each shape before each hour."""
     power_shape: Ints
     inflow_shape: Ints
 
 
 class Risks(Bundle):
-    """The slices of time that lose load without any store, in order."""
+    """The slices of time that lose load with every store idle, in order."""
 
+    window: Ints
     segment: Ints
     start: Floats
     lns: Floats
 
 
 class Run(Bundle):
-    """All that changes, so that a run can stop for HiGHS or for more room, and go on."""
+    """All that changes, so that a run can stop for another solver or for more room, and go on."""
 
     cursor: Ints
     time: Floats
-    """Now, and when this slice of an hour began."""
+    """Now, or NaN before a window; and when this slice of an hour began."""
     level: Floats
     deadline: Floats
     rate: Floats
+    order: Ints
+    lateness: Floats
     unit_share: Floats
+    start_share: float
+    """How full the stores are as a window begins, unless the study period does."""
+    watch_until: Floats
+    recovered: Flags
+    """By window: whether, by `watch_until`, there was a moment of `ALL_FULL` or `DEBTS_PAID`."""
     accounts: Floats
-    spells: Floats
-    """Rows of the risk, start, stop and then the shedding at each bus."""
-    debts: Floats
-    """Rows of the year, time, bus and MWh that were not paid back."""
+    spell_risk: Ints
+    """A spell is a step within a risk."""
+    spell_times: Floats
+    spell_shed: Floats
+    spell_given: Floats
 
 
 @entry
 def run_stores(
-    dispatcher: Dispatcher,
+    dispatcher: Dispatcher | None,
     fleet: Fleet,
     periods: Periods,
     problem: StorageProblem,
     stores: Stores,
     weather: Weather,
     segments: Segments,
-    last_segment: int,
-    first_period: Ints,
+    windows: Windows,
     hours: int,
     risks: Risks,
     run: Run,
+    last_window: int,
 ) -> int:
-    """Go on from the cursor up to `last_segment`, or until something is needed."""
+    """Go on from the cursor up to `last_window`, or until something is needed."""
     cursor, farms = run.cursor, len(weather.keys)
-    while cursor[SEGMENT] < last_segment:
-        segment, risk = cursor[SEGMENT], cursor[RISK]
-        year, time, stop = segments.year[segment], run.time[0], segments.stop[segment]
-        if stop <= 0.0:
+    while cursor[WINDOW] < last_window:
+        window, risk = cursor[WINDOW], cursor[RISK]
+        base, end = windows.first_period[window], windows.stop[window]
+        if math.isnan(run.time[0]):
+            _begin(stores, run, windows.start[window])
+        time = run.time[0]
+        upcoming = risk < len(risks.window) and risks.window[risk] == window
+        next_risk = risks.start[risk] if upcoming else end
+        time = 0.0 if time < 0.0 <= next_risk else time
+        if time < next_risk and _all_resting(stores, run):
+            _rest(stores, run, base % len(stores.shapes), time, next_risk)
+            time = next_risk
+        run.time[0] = time
+        if time <= run.watch_until[window]:
+            _watch(stores, run)
+        if time >= end:
             for store in range(len(run.level)):
-                run.level[store] = run.accounts[year, store, FINAL] = stores.initial[store]
-                run.deadline[store] = math.inf
-            run.time[0] = time = -1.0
-        upcoming = risk < len(risks.segment) and risks.segment[risk] == segment
-        if time < stop and (time < 0.0 or _all_resting(stores, run)):
-            time = max(time, risks.start[risk]) if upcoming else stop
-        if time >= stop:
-            cursor[SEGMENT], run.time[0] = segment + 1, stop
+                run.accounts[window, store, FINAL] = run.level[store]
+            cursor[WINDOW], run.time[0] = window + 1, math.nan
             continue
-        if cursor[SPELLS] == len(run.spells) or cursor[DEBTS] + len(run.level) > len(run.debts):
+        if cursor[SPELLS] == len(run.spell_risk):
             return NO_ROOM
-        hour, short = math.floor(time) % hours, upcoming and risks.start[risk] <= time
-        period, stop = first_period[year] + hour, min(stop, math.floor(time) + 1.0)
+        segment, short = cursor[SEGMENT], next_risk <= time
+        segment = risks.segment[risk] if short else segment
+        while segments.window[segment] < window or segments.stop[segment] <= time:
+            segment += 1
+        cursor[SEGMENT], hour = segment, math.floor(time) % hours
+        stop = min(segments.stop[segment], math.floor(time) + 1.0)
         fill_parts(segments.states, segment, fleet, run.unit_share, problem.in_service)
         for farm in range(farms):
-            share = wind_share(weather, farm, year, hour, segments.down[segment, farm])
+            share = wind_share(weather, farm, window, hour, segments.down[segment, farm])
             run.unit_share[len(run.unit_share) - farms + farm] = share
-        buses = len(problem.shed)
-        fill_supply(fleet, run.unit_share, periods.output_shapes[period], problem.supply)
-        fill_loads(periods, period, problem.demand)
-        problem.period[0], problem.idle_lns[0] = period, risks.lns[risk] if short else 0.0
-        hourly = stores.shapes[period % len(stores.shapes)]
+        fill_supply(fleet, run.unit_share, periods.output_shapes[base + hour], problem.supply)
+        fill_loads(periods, base + hour, problem.demand)
+        problem.period[0], problem.idle_lns[0] = base + hour, risks.lns[risk] if short else 0.0
+        hourly = stores.shapes[(base + hour) % len(stores.shapes)]
         run.time[1] = run.time[1] if cursor[SPLITS] else time
         # Stores that keep emptying and refilling could cut an hour for ever: then spread them.
         spread = stop - time if cursor[SPLITS] > 4 * len(run.level) else 0.0
         _pose(problem, stores, run, hourly, segments.down[segment, farms:], spread)
-        if not cursor[ANSWERED] and not dispatch_storage(dispatcher, periods, problem):
-            return UNSOLVED
+        if not cursor[ANSWERED]:
+            if dispatcher is None:
+                return UNSOLVED
+            if not dispatch_storage(dispatcher, periods, problem):
+                return UNSOLVED
         until = stop  # the slice before a year only shows whether a loss is under way
         if time >= 0.0:
-            until = _advance(problem, stores, run, hourly, year, time, stop, spread > 0.0)
-        lns = 0.0
-        for bus in range(buses if short else 0):
-            run.spells[cursor[SPELLS], 3 + bus] = problem.shed[bus]
-            lns += problem.shed[bus]
-        if lns > LOSS_MW and until > time:
-            spell = run.spells[cursor[SPELLS]]
-            spell[0], spell[1], spell[2] = risk, time, until
-            cursor[SPELLS] += 1
+            until = _advance(problem, stores, run, hourly, time, stop, spread > 0.0)
+        if short and until > time:
+            _note_spell(problem, run, risk, time, until)
+        _settle_debts(stores, run, until)
         run.time[0], cursor[ANSWERED] = until, 0
-        cursor[SEGMENT] += time < 0.0
         cursor[SPLITS] = 0 if until >= stop else cursor[SPLITS] + 1
         cursor[RISK] += short and until >= stop
     return DONE
 
 
 @inline
-def _all_resting(stores: Stores, run: Run) -> bool:
-    """Full stores with no leak or inflow have nothing to do until load would be shed."""
+def _begin(stores: Stores, run: Run, start: float) -> None:
+    run.time[0], run.cursor[FIRST_SPELL] = start if start > 0.0 else -1.0, run.cursor[SPELLS]
     for store in range(len(run.level)):
-        if run.level[store] < stores.energy[store] or stores.leak[store] + stores.inflow[store] > 0:
+        level = stores.energy[store] * run.start_share if start > 0.0 else stores.initial[store]
+        owes = level < stores.energy[store]
+        run.level[store] = level
+        run.deadline[store] = start + stores.payback_h[store] if owes else math.inf
+
+
+@inline
+def _all_resting(stores: Stores, run: Run) -> bool:
+    """Stores that neither leak, owe nor want to charge need no step until load would be shed."""
+    for store in range(len(run.level)):
+        wants = run.level[store] < stores.energy[store] and stores.charge[store] > 0.0
+        if wants or stores.leak[store] > 0.0 or math.isfinite(run.deadline[store]):
             return False
     return True
+
+
+@inline
+def _rest(stores: Stores, run: Run, first_row: int, start: float, stop: float) -> None:
+    """Let natural inflow fill the stores, and spill, from `start` to `stop`."""
+    for store in range(len(run.level)):
+        if stores.inflow[store] > 0.0:
+            shape, account = stores.inflow_shape[store], run.accounts[run.cursor[WINDOW], store]
+            hours = _total(stores, shape, first_row, stop) - _total(stores, shape, first_row, start)
+            level = run.level[store] + stores.inflow[store] * hours
+            account[INFLOW] += stores.inflow[store] * hours
+            account[SPILLED] += max(level - stores.energy[store], 0.0)
+            run.level[store] = min(level, stores.energy[store])
+
+
+@inline
+def _total(stores: Stores, shape: int, first_row: int, time: float) -> float:
+    row = min(first_row + int(time), len(stores.shapes) - 1)
+    total: float = stores.running[row, shape] + (first_row - row + time) * stores.shapes[row, shape]
+    return total
+
+
+@inline
+def _watch(stores: Stores, run: Run) -> None:
+    full = paid = True
+    for store in range(len(run.level)):
+        full &= run.level[store] >= stores.energy[store]
+        paid &= math.isinf(run.deadline[store])
+    run.recovered[run.cursor[WINDOW], ALL_FULL] |= full
+    run.recovered[run.cursor[WINDOW], DEBTS_PAID] |= paid
 
 
 @kernel
@@ -165,24 +226,26 @@ def _pose(
             given = min(given, left)
         problem.most_given[store] = given if problem.idle_lns[0] > 0.0 else 0.0
         problem.most_taken[store] = taken
-        problem.discharge_rank[store] = _rank(stores, run, store)
-        problem.charge_rank[store] = len(run.level) - 1 - problem.discharge_rank[store]
+    _rank(problem, stores, run)
 
 
 @inline
-def _rank(stores: Stores, run: Run, store: int) -> int:
+def _rank(problem: StorageProblem, stores: Stores, run: Run) -> None:
     """Storage before demand response, the longest-lasting first; charging goes the other way."""
-    rank = 0
-    for other in range(len(run.level)):
-        rank += (_lateness(stores, run, other), other) < (_lateness(stores, run, store), store)
-    return rank
-
-
-@inline
-def _lateness(stores: Stores, run: Run, store: int) -> float:
-    deliverable = run.level[store] * stores.discharge_efficiency[store]
-    lasts: float = deliverable / (deliverable + stores.power[store] + _CRUMB_MWH)
-    return math.isfinite(stores.window[store]) - lasts
+    order, lateness, count = run.order, run.lateness, len(run.level)
+    for store in range(count):
+        deliverable = run.level[store] * stores.discharge_efficiency[store]
+        lasts = deliverable / (deliverable + stores.power[store] + _CRUMB_MWH)
+        lateness[store] = problem.defers[store] - lasts
+    for place in range(1, count):  # an insertion sort, as the last order is nearly right
+        store, to = order[place], place
+        while to > 0 and (lateness[store], store) < (lateness[order[to - 1]], order[to - 1]):
+            order[to] = order[to - 1]
+            to -= 1
+        order[to] = store
+    for place in range(count):
+        problem.discharge_rank[order[place]] = place
+        problem.charge_rank[order[place]] = count - 1 - place
 
 
 @kernel
@@ -191,7 +254,6 @@ def _advance(
     stores: Stores,
     run: Run,
     hourly: Floats,
-    year: int,
     time: float,
     stop: float,
     spread: bool,
@@ -204,13 +266,14 @@ def _advance(
         rate += taken * stores.charge_efficiency[store] - given / stores.discharge_efficiency[store]
         ahead = stores.energy[store] - run.level[store] if rate > 0 else run.level[store]
         if given > 0.0 and math.isinf(run.deadline[store]):
-            run.deadline[store] = time + stores.window[store]
+            run.deadline[store] = time + stores.payback_h[store]
         if ahead > 0.0 and rate != 0.0 and not spread:
             span = min(span, ahead / abs(rate))
         span, run.rate[store] = min(span, run.deadline[store] - time), rate
     until = stop if time + span >= stop - 1e-11 else time + span
     for store in range(count):
-        account, level = run.accounts[year, store], run.level[store] + run.rate[store] * span
+        account = run.accounts[run.cursor[WINDOW], store]
+        level = run.level[store] + run.rate[store] * span
         account[GIVEN] += problem.given[store] * span
         account[TAKEN] += problem.taken[store] * span
         account[INFLOW] += stores.inflow[store] * hourly[stores.inflow_shape[store]] * span
@@ -218,15 +281,38 @@ def _advance(
         level = 0.0 if level < _CRUMB_MWH else level
         if level > stores.energy[store] - _CRUMB_MWH:
             level, run.deadline[store] = stores.energy[store], math.inf
-        if until >= stop:  # once a slice, or a full store would leak and top up without end
+        # Once a slice, or a full store would leak and top up without end.
+        if until >= stop and stores.leak[store] > 0.0:
             leaked = -level * math.expm1(-stores.leak[store] * (stop - run.time[1]))
             account[LEAKED] += leaked
             level -= leaked
-        if run.deadline[store] <= until + 1e-11:
-            debt, unpaid = run.debts[run.cursor[DEBTS]], stores.energy[store] - level
-            debt[0], debt[1], debt[2], debt[3] = year, until, stores.bus[store], unpaid
-            run.cursor[DEBTS] += 1
-            account[UNPAID] += unpaid
-            level, run.deadline[store] = stores.energy[store], math.inf
-        run.level[store] = account[FINAL] = level
+        run.level[store] = level
     return until
+
+
+@inline
+def _note_spell(problem: StorageProblem, run: Run, risk: int, start: float, stop: float) -> None:
+    spell = run.cursor[SPELLS]
+    run.spell_risk[spell], run.spell_times[spell, 0], run.spell_times[spell, 1] = risk, start, stop
+    for bus in range(len(problem.shed)):
+        run.spell_shed[spell, bus] = problem.shed[bus]
+    for store in range(len(run.level)):
+        run.spell_given[spell, store] = problem.given[store]
+    run.cursor[SPELLS] += 1
+
+
+@inline
+def _settle_debts(stores: Stores, run: Run, time: float) -> None:
+    """What is still owed when it falls due was shed after all: the load that was put off last."""
+    for store in range(len(run.level)):
+        if run.deadline[store] > time + 1e-11:
+            continue
+        unpaid, spell = stores.energy[store] - run.level[store], run.cursor[SPELLS] - 1
+        run.accounts[run.cursor[WINDOW], store, UNPAID] += unpaid
+        run.level[store], run.deadline[store] = stores.energy[store], math.inf
+        while unpaid > _CRUMB_MWH and spell >= run.cursor[FIRST_SPELL]:
+            hours = run.spell_times[spell, 1] - run.spell_times[spell, 0]
+            shed = min(run.spell_given[spell, store], unpaid / hours)
+            run.spell_given[spell, store] -= shed
+            run.spell_shed[spell, stores.bus[store]] += shed
+            unpaid, spell = unpaid - shed * hours, spell - 1

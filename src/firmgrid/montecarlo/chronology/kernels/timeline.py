@@ -1,4 +1,4 @@
-"""Cutting years into segments, in which nothing fails or is repaired, and those into hours."""
+"""Cutting windows into segments, in which nothing fails or is repaired, and those into hours."""
 
 import math
 
@@ -7,6 +7,7 @@ from firmgrid.bundle import Bundle
 from firmgrid.jit import entry, inline
 from firmgrid.montecarlo.chronology.kernels.clocks import Clocks, Events, Present, apply, clear
 from firmgrid.montecarlo.chronology.kernels.weather import Weather, wind_share
+from firmgrid.montecarlo.chronology.kernels.windows import Windows
 from firmgrid.system.kernels.states import States
 
 LEVELS = 8
@@ -30,11 +31,11 @@ class Outlook(Bundle):
 
 
 class Segments(Bundle):
-    """Each year begins with a segment from -1 to 0: its first state, under its last hour's load."""
+    """A study period begins with a segment from -1 to 0: its first state, in its last hour."""
 
     states: States
     """With the period of most stress."""
-    year: Ints
+    window: Ints
     start: Floats
     stop: Floats
     lost_mw: Floats
@@ -58,7 +59,7 @@ def cut_segments(
     clocks: Clocks,
     events: Events,
     outlook: Outlook,
-    first_period: Ints,
+    windows: Windows,
     probe_times: Floats,
     keep_all: bool,
     present: Present,
@@ -66,37 +67,38 @@ def cut_segments(
 ) -> int:
     """Fill in the segments that may matter and return their number, or -1 if they do not fit."""
     count, hours, first = 0, outlook.hours, found.states.first
-    for year in range(len(first_period)):
+    for window in range(len(windows.number)):
         clear(present)
-        event, last, probe = events.first[year], events.first[year + 1], 0
-        start, lost, run_end = -1.0, 0.0, 0
-        while start < hours:
+        event, last, probe = events.first[window], events.first[window + 1], 0
+        start, end, base = windows.start[window], windows.stop[window], windows.first_period[window]
+        start, lost, run_end = start if start > 0 else -1.0, 0.0, 0
+        while start < end:
             while event < last and events.time[event] <= max(start, 0.0):
                 lost += apply(clocks, present, events.change[event])
                 event += 1
             if start >= run_end:
                 run_end = outlook.run_end[int(start)]
-            stop = min(events.time[event] if event < last else math.inf, run_end)
+            stop = min(events.time[event] if event < last else math.inf, run_end, end)
             probed = False
-            while probe < probe_times.shape[1] and probe_times[year, probe] < stop:
+            while probe < probe_times.shape[1] and probe_times[window, probe] < stop:
                 probe, probed = probe + 1, True
             if keep_all or probed or lost > outlook.least_spare_mw:
                 early, late = (
                     (int(start), math.ceil(stop) - 1) if start >= 0 else (hours - 1, hours - 1)
                 )
-                period = _worst_period(
-                    outlook, first_period[year] + early, first_period[year] + late
-                )
+                period = _worst_period(outlook, base + early, base + late)
                 if keep_all or probed or lost > outlook.spare_mw[period]:
                     size = present.size[0]
-                    if count == len(found.year) or first[count] + size > len(found.states.outages):
+                    if count == len(found.window) or first[count] + size > len(
+                        found.states.outages
+                    ):
                         return -1
                     for place in range(size):
                         found.states.outages[first[count] + place] = present.outages[place]
                     for place in range(len(present.down)):
                         found.down[count, place] = present.down[place]
                     first[count + 1], found.states.period[count] = first[count] + size, period
-                    found.year[count], found.lost_mw[count] = year, lost
+                    found.window[count], found.lost_mw[count] = window, lost
                     found.start[count], found.stop[count] = start, stop
                     count += 1
             start = stop
@@ -116,7 +118,7 @@ def cut_hours(
     """List the hours of the chosen segments: all of the `whole` ones, else those short of spare."""
     count = 0
     for one in chosen:
-        base = first_period[segments.year[one]]
+        base = first_period[segments.window[one]]
         for each in range(math.floor(segments.start[one]), math.ceil(segments.stop[one])):
             if whole[one] or segments.lost_mw[one] > outlook.spare_mw[base + each % outlook.hours]:
                 segment[count], hour[count] = one, each
@@ -136,5 +138,5 @@ def fill_states(
             states.outages[states.first[state] + place] = source.outages[source.first[one] + place]
         for farm in range(states.wind.shape[1]):
             states.wind[state, farm] = wind_share(
-                weather, farm, segments.year[one], hour[state] % hours, segments.down[one, farm]
+                weather, farm, segments.window[one], hour[state] % hours, segments.down[one, farm]
             )

@@ -1,0 +1,176 @@
+"""What the sources that sample by importance share: when to, and fitting their mixture."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from firmgrid.arrays import Floats, Ints
+from firmgrid.evaluate.protocol import batch_size, new_evaluator
+from firmgrid.execution.control import Execution
+from firmgrid.execution.options import Options
+from firmgrid.montecarlo.common_random_numbers import CommonRandomNumbers
+from firmgrid.montecarlo.importance.contingencies import harmful_outages
+from firmgrid.montecarlo.importance.cross_entropy import Pilot, run_pilot
+from firmgrid.montecarlo.importance.mixture import (
+    PLAIN_SHARE,
+    Draw,
+    ExponentialTilts,
+    Mixture,
+    MixtureSampler,
+)
+from firmgrid.montecarlo.source import (
+    DEFAULT_MAX_SAMPLES,
+    DEFAULT_TOLERANCE,
+    Drawer,
+    Request,
+    Samples,
+    SampleSource,
+    Trial,
+)
+from firmgrid.montecarlo.stopping import StoppingRule
+from firmgrid.recorders.batch import Batch, evaluate_states
+from firmgrid.system.grid import Grid
+from firmgrid.system.kernels import LOSS_MW
+from firmgrid.system.kernels.states import States
+from firmgrid.system.numbering import ints
+
+_WORTH_A_PILOT = 12
+"""Plain chunks still to go, below which those end before a pilot would."""
+_SCREENED = 2**15
+
+
+class WeightedSource(SampleSource):
+    priority = 10
+    plain: ClassVar[type[SampleSource]]
+    """The source that it stands in for."""
+    least: int
+    """The samples that it takes before it trusts an error."""
+    pilot_size: int
+    mixture: Mixture
+
+    @classmethod
+    def offer(
+        cls,
+        request: Request,
+        execution: Execution,
+        trial: Callable[[SampleSource, int], Trial] | None,
+    ) -> Self | None:
+        """The choice counts samples and never seconds, so it is the same on every machine."""
+        options, plan = request.options, execution.checkpoint.plan
+        if options.plain or options.importance is False or not (self := cls(request)).fits():
+            return None
+        keys = [request.plan + field for field in Mixture._fields]
+        if keys[0] not in plan:
+            mixture = None
+            with execution.stoppable():
+                mixture = self._plan(execution, None if options.importance else trial)
+            if execution.stopped:
+                return None
+            plan |= dict(zip(keys, mixture, strict=True)) if mixture else {keys[0]: np.ones(1)}
+            if mixture:
+                execution.checkpoint.stages.pop(cls.stage, None)
+        if len(plan[keys[0]]) == 1:
+            return None
+        self.mixture = Mixture(*(plan[key] for key in keys))
+        return self
+
+    @cached_property
+    def family(self) -> ExponentialTilts:
+        common = CommonRandomNumbers(self.request.grids, in_time=self.span != "state")
+        return ExponentialTilts(common, self.request.aims or self.request.grids[:1])
+
+    def fits(self) -> bool:
+        """Whether it can sample these grids at all."""
+        return bool(self.family.common.processes)
+
+    @abstractmethod
+    def translator(self, grid: Grid) -> Callable[[Draw], Samples]:
+        """From a draw to the samples of one grid."""
+
+    @abstractmethod
+    def pays(self, pilot: Pilot, trial: Trial) -> bool: ...
+
+    def trial_size(self, plain: SampleSource) -> int:
+        return plain.batch
+
+    def drawer(self, grid: Grid) -> Drawer:
+        sampler = MixtureSampler(self.family, self.mixture, self.request.seed)
+        translate = self.translator(grid)
+        return lambda start, count: translate(sampler.draw(start, count))
+
+    def unseen_share(self, grid: Grid) -> float:
+        return 1 / PLAIN_SHARE
+
+    def rule(
+        self, tolerance: float = DEFAULT_TOLERANCE, most: int = DEFAULT_MAX_SAMPLES
+    ) -> StoppingRule:
+        return super().rule(tolerance, most)._replace(least=self.least)
+
+    def observe(self, batch: Batch) -> Floats:
+        """What the pilot aims at in each sample: what the control leaves, of system and buses."""
+        found, plate, hit = batch.outcome, batch.control, batch.hit
+        moved = abs(found.row_shed[found.row[hit]] - plate.row_shed[plate.row[hit]]).sum(axis=1)
+        added, new = abs(found.lns - plate.lns)[hit], (found.lns > 0)[hit] != (plate.lns > 0)[hit]
+        # A small loss counts for LOLP as much as a large one.
+        typical = np.median(added[added > LOSS_MW]) if (added > LOSS_MW).any() else 0.0
+        harm = np.sqrt(added**2 + (0.25 * moved) ** 2 + (0.5 * typical * new) ** 2)
+        return abs(batch.by_sample(hit, (harm * (harm > LOSS_MW))[:, np.newaxis])[:, 0])
+
+    def _plan(
+        self, execution: Execution, trial: Callable[[SampleSource, int], Trial] | None
+    ) -> Mixture | None:
+        execution.check()
+        if trial is None:
+            return self._pilot(execution).mixture
+        plain = self.plain(self.request)
+        rule = plain.rule()
+        if rule.tolerance is None or rule.most <= _WORTH_A_PILOT * plain.batch:
+            return None
+        seen = trial(plain, self.trial_size(plain))
+        if seen.share_done * (seen.samples + (_WORTH_A_PILOT - 1) * plain.batch) >= seen.samples:
+            return None
+        pilot = self._pilot(execution)
+        return pilot.mixture if self.pays(pilot, seen) else None
+
+    def _pilot(self, execution: Execution) -> Pilot:
+        family, solving = self.family, self.options.for_losses_only()
+        simulators = [
+            (self.translator(grid), self.simulator(grid, self.control(grid), solving))
+            for grid in family.aims
+        ]
+
+        def harm(draw: Draw) -> Floats:
+            total = np.zeros(len(draw.weights))
+            for translate, simulate in simulators:
+                execution.check()
+                total += np.concatenate(list(map(self.observe, simulate(translate(draw)))))
+            return total / np.maximum(draw.weights, 1e-300)
+
+        def screen(periods: Ints) -> tuple[Ints, Floats]:
+            return self._screen(family.aims[0], periods, solving, execution)
+
+        return run_pilot(family, self.options.seed, self.pilot_size, screen, harm)
+
+    def _screen(
+        self, grid: Grid, periods: Ints, options: Options, execution: Execution
+    ) -> tuple[Ints, Floats]:
+        evaluator, control = new_evaluator(grid, options.evaluator), self.control(grid)
+        size = batch_size(grid, options.evaluator)
+
+        def harm(states: States) -> Floats:
+            found = [np.zeros(0)]
+            for start in range(0, len(states.period), size):
+                execution.check()
+                some = states.between(start, start + size)
+                found.append(
+                    WeightedSource.observe(self, evaluate_states(evaluator, control, some))
+                )
+            return np.concatenate(found)
+
+        budget = max(min(2 * size, _SCREENED), min(4 * len(grid.outages.processes), 16 * size))
+        sets, harms = harmful_outages(grid, periods, budget, harm)
+        shared = {process.key: number for process, number in self.family.common.numbers_in(grid)}
+        return ints(shared.get(process.key, -1) for process in grid.outages.processes)[sets], harms

@@ -1,0 +1,149 @@
+"""What every sample source offers. Any subclass in a module of `sources` can be chosen."""
+
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import ClassVar, NamedTuple, Self
+
+from firmgrid.analytic.copper_plate import CopperPlate
+from firmgrid.arrays import Floats, Ints
+from firmgrid.execution.control import Execution
+from firmgrid.execution.options import Options
+from firmgrid.montecarlo import sources
+from firmgrid.montecarlo.stopping import StoppingRule
+from firmgrid.recorders.batch import Batch
+from firmgrid.recorders.estimator import ControlVariateEstimator
+from firmgrid.recorders.recorder import Span
+from firmgrid.system.grid import Grid
+from firmgrid.system.kernels.states import States
+
+DEFAULT_TOLERANCE = 0.01
+DEFAULT_MAX_SAMPLES = 20_000_000
+
+
+class Samples(NamedTuple):
+    """What was drawn for one grid. Any grid with the same parts can be simulated on it."""
+
+    number: Ints
+    states: States
+    """Empty for whole years, which follow from their numbers."""
+    weights: Floats
+    strata: Sequence[int] = ()
+
+    def take(self, chosen: Ints) -> "Samples":
+        states = self.states.take(chosen) if len(self.states.period) else self.states
+        return Samples(self.number[chosen], states, self.weights[chosen])
+
+
+Drawer = Callable[[int, int], Samples]
+"""From the first sample's number and a count to the samples."""
+Simulator = Callable[[Samples], Iterator[Batch]]
+"""Evaluates samples, and yields them in order, some at a time."""
+
+
+class Trial(NamedTuple):
+    """How a study fared on its first plain samples."""
+
+    samples: int
+    share_done: float
+    variance: float
+    """Of one sample, over the square of the mean."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The networks that are to share samples. `options` names the method."""
+
+    grids: Sequence[Grid]
+    options: Options
+    plan: str = ""
+    """What the keys of its plan begin with in a checkpoint."""
+    aims: Sequence[Grid] = ()
+    """The grids whose losses importance sampling is fitted to; by default the first."""
+    controlled: bool = True
+    """Whether the study takes the copper plate off its samples, where it can."""
+    stream: str = ""
+    """Sets these samples apart from others of the same seed."""
+
+    @property
+    def seed(self) -> str:
+        return f"{self.options.seed}{self.stream}"
+
+
+class SampleSource(ABC):
+    """Samples depend on the seed, the parts' names and their own numbers alone."""
+
+    method: ClassVar[str]
+    priority: ClassVar[int] = 0
+    """Of the sources of a method, the highest that makes an offer is used."""
+    span: ClassVar[Span] = "state"
+    noun: ClassVar[str] = "samples"
+    stage: ClassVar[str] = ""
+    """Under what name a checkpoint keeps its sums."""
+    batch: int
+    """The samples in a chunk."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.options = request, request.options
+        self._plates: dict[Grid, CopperPlate] = {}
+
+    @classmethod
+    def offer(
+        cls,
+        request: Request,
+        execution: Execution,
+        trial: "Callable[[SampleSource, int], Trial] | None",
+    ) -> Self | None:
+        """A source, if this kind suits. `trial` runs the study on so many of another's samples."""
+        return cls(request)
+
+    @abstractmethod
+    def drawer(self, grid: Grid) -> Drawer: ...
+
+    @abstractmethod
+    def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator: ...
+
+    def control(self, grid: Grid) -> CopperPlate | None:
+        """The control variate for this grid, if there is to be one."""
+        if self.options.plain or not self.request.controlled:
+            return None
+        if grid not in self._plates:
+            self._plates[grid] = CopperPlate(grid)
+        return self._plates[grid]
+
+    def unseen_share(self, grid: Grid) -> float:
+        """How much of the whole load an event that was not seen could add to a sample."""
+        return 1.0
+
+    def estimator(self, grid: Grid) -> ControlVariateEstimator:
+        shortcuts = self.options.evaluator.shortcuts
+        return ControlVariateEstimator(
+            grid, self.control(grid), self.unseen_share(grid), shortcuts=shortcuts
+        )
+
+    def rule(
+        self, tolerance: float = DEFAULT_TOLERANCE, most: int = DEFAULT_MAX_SAMPLES
+    ) -> StoppingRule:
+        """From the options, with these defaults."""
+        options = self.options
+        if options.samples:
+            return StoppingRule(None, options.samples)
+        return StoppingRule(options.tolerance or tolerance, options.max_samples or most)
+
+
+def choose_source(
+    request: Request,
+    execution: Execution,
+    trial: Callable[[SampleSource, int], Trial] | None = None,
+) -> SampleSource:
+    """Without a `trial` to judge by, importance sampling is used wherever it can be."""
+    for module in pkgutil.iter_modules(sources.__path__):
+        import_module(f"{sources.__name__}.{module.name}")
+    kinds, pending = [], SampleSource.__subclasses__()
+    while pending:
+        pending += (kind := pending.pop()).__subclasses__()
+        kinds += [kind] * (getattr(kind, "method", None) == request.options.method)
+    kinds.sort(key=lambda kind: (-kind.priority, kind.__name__))
+    return next(filter(None, (kind.offer(request, execution, trial) for kind in kinds)))

@@ -1,0 +1,152 @@
+"""Days of chronology, each round a moment that is drawn by importance sampling.
+
+The moment and its state come from the mixture, and the rest of history from its true law given
+that state. The same day and history could have been reached through any other moment of the day.
+So the likelihood ratio of the whole is the mixture's density averaged over the day, along its
+history: the balance heuristic of multiple importance sampling. That varies far less than the
+weight of the one moment, and it lets the whole day count.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from firmgrid.analytic.copper_plate import CopperPlate
+from firmgrid.arrays import Floats
+from firmgrid.evaluate.protocol import batch_size
+from firmgrid.execution.control import Execution
+from firmgrid.execution.options import Options
+from firmgrid.montecarlo.chronology.days import DaySimulator, days_around
+from firmgrid.montecarlo.chronology.history import ChronologySampler
+from firmgrid.montecarlo.chronology.weather import is_reversible
+from firmgrid.montecarlo.common_random_numbers import Variant
+from firmgrid.montecarlo.importance.cross_entropy import Pilot
+from firmgrid.montecarlo.importance.mixture import Draw
+from firmgrid.montecarlo.importance.source import WeightedSource
+from firmgrid.montecarlo.source import (
+    DEFAULT_MAX_SAMPLES,
+    DEFAULT_TOLERANCE,
+    Request,
+    Samples,
+    SampleSource,
+    Simulator,
+    Trial,
+)
+from firmgrid.montecarlo.sources.whole_years import WholeYears
+from firmgrid.montecarlo.states.sampler import first_number
+from firmgrid.montecarlo.stopping import StoppingRule
+from firmgrid.recorders.batch import Batch
+from firmgrid.system.grid import Grid
+
+_BATCH = 2048
+_MOST_DAYS = 2_000_000
+_TABLE_YEARS, _TABLE_WORK = 500, 4e8
+"""Enough for a 99th percentile, unless that is more than so many hours times buses."""
+_DAY_COST_H = 400
+"""A day that loses load costs about as much as this many quiet hours."""
+
+
+def needs_whole_years(grid: Grid) -> Iterator[str]:
+    """What has a history that cannot be drawn backwards."""
+    if grid.network.peaking_units:
+        yield "four-state units"
+    if not is_reversible(grid):
+        yield "wind farms of one region that differ in autocorrelation"
+
+
+def table_years(grid: Grid, options: Options) -> int:
+    """How many whole years to simulate beside the days, for what only years can tell."""
+    buses = 1 if grid.flow == "copperplate" else len(grid.buses)
+    work = _TABLE_WORK / (1 if options.evaluator.shortcuts else 10_000)
+    return int(np.clip(work / (grid.network.hours * buses), 2, _TABLE_YEARS))
+
+
+class WeightedDays(WeightedSource):
+    method, span, stage, plain = "sequential", "day", "days", WholeYears
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        self.batch = min(
+            max(batch_size(request.grids[0], self.options.evaluator) // 32, 32), _BATCH
+        )
+        self.pilot_size, self.least = self.batch, 4 * self.batch
+        self._pilot_hours = self._pilot_days = 0.0
+
+    @classmethod
+    def offer(
+        cls,
+        request: Request,
+        execution: Execution,
+        trial: Callable[[SampleSource, int], Trial] | None,
+    ) -> "WeightedDays | None":
+        options, checkpoint = request.options, execution.checkpoint
+        if checkpoint.format == 1:  # its years are the estimate, and are kept as that
+            checkpoint.plan[request.plan + "shares"] = np.ones(1)
+        if options.years or options.max_years:
+            return None
+        return super().offer(
+            request, execution, None if options.samples or options.max_samples else trial
+        )
+
+    def fits(self) -> bool:
+        if any(any(needs_whole_years(grid)) for grid in self.request.grids):
+            return False
+        return bool(self.options.samples) or super().fits()
+
+    def trial_size(self, plain: SampleSource) -> int:
+        return table_years(self.request.grids[0], self.options)
+
+    def observe(self, batch: Batch) -> Floats:
+        assert batch.timeline is not None
+        self._pilot_hours += batch.timeline.simulated_hours
+        self._pilot_days += batch.size
+        return super().observe(batch)
+
+    def pays(self, pilot: Pilot, trial: Trial) -> bool:
+        day_cost = _DAY_COST_H + self._pilot_hours / self._pilot_days
+        return pilot.variance * day_cost <= trial.variance * self.request.grids[0].network.hours
+
+    def control(self, grid: Grid) -> None:
+        return None
+
+    def rule(
+        self, tolerance: float = DEFAULT_TOLERANCE, most: int = DEFAULT_MAX_SAMPLES
+    ) -> StoppingRule:
+        return super().rule(tolerance, min(most, _MOST_DAYS))
+
+    def translator(self, grid: Grid) -> Callable[[Draw], Samples]:
+        variant, seed, hours = (
+            Variant(self.family.common, grid),
+            self.options.seed,
+            grid.network.hours,
+        )
+        sampler = ChronologySampler(grid, seed)
+
+        def translate(draw: Draw) -> Samples:
+            """The weight is the moment's, times its share of the density over the day.
+
+            For a lone grid the first two cancel. For a variant, whose own density is not the
+            mixture's, any share that sums to 1 over the day keeps the estimate unbiased.
+            """
+            mixture, size = draw.sampler, len(draw.weights)
+            moments = variant.states(draw.modes, mixture.seed, draw.start)
+            numbers = first_number(mixture.seed) + draw.start + np.arange(size)
+            history = sampler.draw(days_around(grid, seed, numbers, moments))
+            segments, hour = history.segments, moments.period.astype(np.float64)
+            base = history.windows.first_period[segments.window].astype(np.float64)
+            spans = base + np.maximum(segments.start, 0), base + segments.stop
+            over_day = mixture.density(variant.draw_of(history.outages_and_stores()), *spans)
+            here = mixture.density(variant.draw_of(moments), hour, hour + 1)
+            share = here / np.bincount(segments.window, over_day, size)
+            return Samples(numbers, moments, draw.weights * share * hours, draw.strata)
+
+        return translate
+
+    def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator:
+        simulator = DaySimulator(grid, options)
+
+        def simulate(samples: Samples) -> Iterator[Batch]:
+            days = days_around(grid, options.seed, samples.number, samples.states)
+            yield simulator.simulate(days, samples.weights, samples.strata)
+
+        return simulate

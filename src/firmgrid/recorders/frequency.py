@@ -1,0 +1,39 @@
+"""How often load is lost, and for how long: LOLF and LOLD."""
+
+from firmgrid.recorders.batch import Batch
+from firmgrid.recorders.recorder import IN_TIME, Recorder
+from firmgrid.results.findings import Findings
+from firmgrid.stats.accumulator import Accumulator
+from firmgrid.stats.estimate import Estimate
+from firmgrid.stats.tally import ratio_stderr
+
+
+class Frequency(Recorder):
+    """`counts_and_lolp` is the sum of two tallies, for the covariance that LOLD needs."""
+
+    order, spans = 70, IN_TIME
+
+    def record(self, batch: Batch, into: Accumulator) -> None:
+        events, columns = batch.interruptions, 1 + len(self.grid.buses)
+        counts = batch.by_column(
+            events.sample, events.column, events.weight * events.is_new, columns
+        )
+        into.tallies["counts"] = batch.tally_samples(counts)
+        into.tallies["counts_and_lolp"] = batch.tally_samples(counts + batch.bus_losses()[0])
+
+    def finalise(self, total: Accumulator, findings: Findings) -> None:
+        losses, counts, both = (total.tallies[x] for x in ("losses", "counts", "counts_and_lolp"))
+        hours, can_lose = self.hours, self.estimator.ceilings[::2]
+        # One more event adds 1 to a year, and more to a day that stands for many.
+        unseen = 1 / hours if self.setting.span == "year" else self.estimator.unseen_share / 24
+        for column, found in enumerate(findings.system_and_buses(self.grid)):
+            lolf = counts.estimate(column, 0.0, hours * can_lose[column], "events", unseen)
+            found["lolf"] = lolf
+            if lolf.value:
+                spreads = (
+                    losses.variance(2 * column),
+                    counts.variance(column),
+                    both.variance(column),
+                )
+                stderr = ratio_stderr(found["lolp"], lolf, spreads, losses.samples)
+                found["lold"] = Estimate(found["lole"].value / lolf.value, stderr * hours, "h")
