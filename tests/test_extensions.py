@@ -69,7 +69,8 @@ def test_the_built_in_extensions_load_together(name, installed, run):
     assert all(described.values())
     network = fg.load(name, extensions=sorted(described.keys() - {"uncertainty-2"}))
     assert network.installed_mw == installed
-    assert all(f"--with {extension}: " in run("networks").stdout for extension in described)
+    listed = run("networks").stdout
+    assert all(f"--with {extension}: " in listed for extension in described)
 
 
 def test_the_shipped_uncertainty_is_the_seven_step_model(rts79):
