@@ -16,6 +16,7 @@ TRANSCRIPTIONS = Path(__file__).parents[2] / "shared" / "data"
 SIZES = {
     "four-bus": (4, 2, 5, 115, 100, 8760),
     "jeps-synthetic": (46, 33, 92, 2230, 2525, 8760),
+    "modern-synthetic": (73, 82, 120, 8550, 11842, 8760),
     "rbts": (6, 11, 9, 185, 240, 8736),
     "rts79": (24, 32, 38, 2850, 3405, 8736),
     "rts96": (73, 96, 120, 8550, 10215, 8736),
@@ -58,7 +59,7 @@ def test_units_and_load_give_the_published_lole(name, lole):
     assert np.cumsum(available)[needed - 1].sum() == pytest.approx(lole, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", ["rbts", "rts79", "rts96"])
+@pytest.mark.parametrize("name", ["modern-synthetic", "rbts", "rts79", "rts96"])
 def test_every_load_and_unit_has_a_cost(name):
     network = load(name)
     assert all(bus.interruption_cost_per_kwh for bus in network.buses if bus.load_mw)
@@ -107,7 +108,7 @@ def test_an_incomplete_folder_is_not_passed_over_for_a_built_in(tmp_path, monkey
     ids=["misspelt", "path", "empty", "nul", "long", "file", "other folder"],
 )
 def test_an_unknown_source_lists_the_built_in_networks(source):
-    with pytest.raises(InputError, match="four-bus, jeps-synthetic, rbts, rts79, rts96"):
+    with pytest.raises(InputError, match=", ".join(SIZES)):
         load(source)
 
 
