@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from references import DenseLp, flow_bounds, max_flow_served, pyomo_served
-from strategies import shuffled, states
+from strategies import megawatts, shuffled, states
 
 import firmgrid as fg
 from firmgrid.evaluate.kernels import dispatcher
@@ -105,6 +105,30 @@ def test_highs_follows_the_same_rule_as_the_kernels(flow, case):
     shed = snapshot.demand - PersistentLp(grid).dispatch(snapshot).served
     by_bus = {bus.name: mw for bus, mw in zip(grid.buses, shed, strict=True)}
     assert by_bus == approx(fg.solve_state(*case, flow=flow).shedding, abs=1e-4)
+
+
+@every_flow
+@pytest.mark.parametrize("most_limits", [600, 1])
+@settings(max_examples=25)
+@given(case=states(), data=st.data())
+def test_discharge_counts_as_generation_and_site_capacity(flow, most_limits, case, data):
+    network, outages = case
+    buses = [data.draw(st.sampled_from(network.buses)) for _ in range(2)]
+    stores = [
+        fg.Storage(f"s{n}", bus=bus.name, power_mw=200, energy_mwh=1) for n, bus in enumerate(buses)
+    ]
+    rows = [[0, 0], [data.draw(megawatts), data.draw(megawatts)], [0, 0], [30, 0], [0, 30]]
+    grid = Grid(network.add(*stores), flow)
+    batch = grid.state(outages).take(np.zeros(len(rows), np.int64))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(dispatcher, "_MOST_LIMITS", most_limits)
+        evaluator = new_evaluator(grid)
+    outcome = evaluator.evaluate(batch.replace(discharge=np.array(rows, float)), quality=True)
+    for row, quality in zip(rows, outcome.quality.T, strict=True):
+        lp = DenseLp(network, outages, flow)
+        for by_bus in (lp.supply, lp.site):
+            np.add.at(by_bus, [network.buses.index(bus) for bus in buses], row)
+        assert quality == approx(list(lp.quality().values()), abs=1e-5)
 
 
 @pytest.fixture

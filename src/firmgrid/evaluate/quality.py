@@ -3,13 +3,21 @@
 import numpy as np
 
 from firmgrid.arrays import Floats
+from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
+from firmgrid.system.kernels.states import States
 
 PAIRS = 4
 """The indices come in pairs that split one total into what can reach the load and what cannot."""
 
 
-def pair_totals(load: Floats, available: Floats, site_mw: float) -> Floats:
+def site_total(grid: Grid, states: States) -> float | Floats:
+    """The capacity of all sites; by state if stores discharge, as their MW count too."""
+    total = float(grid.fleet.site_mw.sum())
+    return total + states.discharge.sum(axis=1) if states.discharge.shape[1] else total
+
+
+def pair_totals(load: Floats, available: Floats, site_mw: float | Floats) -> Floats:
     """Needed and exists, needed only, exists only, and neither: the same for any network."""
     return np.stack(
         [
@@ -21,7 +29,7 @@ def pair_totals(load: Floats, available: Floats, site_mw: float) -> Floats:
     )
 
 
-def quality_indices(load: Floats, lns: Floats, optima: Floats, site_mw: float) -> Floats:
+def quality_indices(load: Floats, lns: Floats, optima: Floats, site_mw: float | Floats) -> Floats:
     """One row per index, Qg111 down to Qg000, with a column for each state."""
     available, reach, site_served, site_reach = optima
     totals, served = pair_totals(load, available, site_mw), load - lns

@@ -41,6 +41,16 @@ class Scratch(Bundle):
     unit_share: Floats
     in_service: Flags
     supply: Floats
+    site: Floats
+
+
+@inline
+def _add_discharge(states: States, state: int, fleet: Fleet, by_bus: Floats) -> float:
+    total = 0.0
+    for store in range(states.discharge.shape[1]):
+        by_bus[fleet.store_bus[store]] += states.discharge[state, store]
+        total += states.discharge[state, store]
+    return total
 
 
 @inline
@@ -80,6 +90,7 @@ def solve_groups(
 ) -> int:
     """Fill in `answers` for the groups in `order`, and return the number of rows used."""
     rows, site_reach, with_quality = NO_LOSS + 1, 0.0, answers.optima.shape[1] > 0
+    stale = True  # `site_reach` holds until a branch switches or a store discharges
     for group in order:
         members = groups.members[groups.first[group] : groups.first[group + 1]]
         top = members[0]
@@ -89,10 +100,15 @@ def solve_groups(
         fill_parts(states, top, fleet, scratch.unit_share, scratch.in_service)
         shapes = periods.output_shapes[states.period[top]]
         available = fill_supply(fleet, scratch.unit_share, shapes, scratch.supply)
-        switched = switch(dispatcher, scratch.in_service, shapes)
+        available += _add_discharge(states, top, fleet, scratch.supply)
+        stale |= switch(dispatcher, scratch.in_service, shapes)
         if with_quality:
-            if spare and (switched or group == order[0]):
-                site_reach = _ask(dispatcher, fleet.site_mw, periods, 0, UNLIMITED)
+            for bus in range(len(scratch.site)):
+                scratch.site[bus] = fleet.site_mw[bus]
+            discharging = _add_discharge(states, top, fleet, scratch.site) > 0.0
+            if spare and (stale or discharging):
+                site_reach = _ask(dispatcher, scratch.site, periods, 0, UNLIMITED)
+            stale = discharging
             reach = _ask(dispatcher, scratch.supply, periods, 0, UNLIMITED) if spare else 0.0
             for state in members:
                 answers.optima[AVAILABLE, state] = available
@@ -111,7 +127,7 @@ def solve_groups(
             )
             site_served = load  # it only counts where generation is short
             if with_quality and load > available:
-                site_served = _ask(dispatcher, fleet.site_mw, periods, period, TOTAL_ONLY)
+                site_served = _ask(dispatcher, scratch.site, periods, period, TOTAL_ONLY)
             if waiting == len(members):
                 _heapify(members, states, periods)
             while waiting and periods.total_load[states.period[members[0]]] == load:

@@ -21,6 +21,11 @@ class Groups(Bundle):
 
 
 @inline
+def _stirred(key: np.uint64, word: np.uint64) -> np.uint64:
+    return (key ^ (key >> np.uint64(29)) ^ word) * _STIR
+
+
+@inline
 def _alike(states: States, fleet: Fleet, periods: Periods, one: int, other: int) -> bool:
     start, count = states.first[one], states.first[one + 1] - states.first[one]
     other_start = states.first[other]
@@ -33,11 +38,14 @@ def _alike(states: States, fleet: Fleet, periods: Periods, one: int, other: int)
     for farm in range(states.wind.shape[1]):
         if states.wind[one, farm] != states.wind[other, farm]:
             return False
+    for store in range(states.discharge.shape[1]):
+        if states.discharge[one, store] != states.discharge[other, store]:
+            return False
     return bool(periods.ray[states.period[one]] == periods.ray[states.period[other]])
 
 
 def group_states(states: States, fleet: Fleet, periods: Periods) -> Groups:
-    """Group states with the same outages, up to twins, on the same ray of load."""
+    """Group states with the same outages (up to twins), wind and discharge, on the same ray of load."""
     size = len(states.period)
     bits = (2 * size).bit_length()
     room = Groups(np.zeros(size + 2, np.int64), np.empty(size, np.int64), np.zeros(size, np.uint64))
@@ -60,11 +68,11 @@ def _group(
         key = np.uint64(periods.ray[states.period[state]] + 1) * _STIR
         for position in range(states.first[state], states.first[state + 1]):
             twin = np.uint64(fleet.outage_twin[states.outages[position]] + 1)
-            key = (key ^ (key >> np.uint64(29)) ^ twin) * _STIR
+            key = _stirred(key, twin)
         for farm in range(states.wind.shape[1]):
-            key = (
-                key ^ (key >> np.uint64(29)) ^ np.uint64(states.wind[state, farm] * 2**52)
-            ) * _STIR
+            key = _stirred(key, np.uint64(states.wind[state, farm] * 2**52))
+        for store in range(states.discharge.shape[1]):
+            key = _stirred(key, np.uint64(states.discharge[state, store] * 2**30))
         slot = np.int64(key >> np.uint64(64 - bits))
         while table[slot] >= 0 and not _alike(states, fleet, periods, state, leader[table[slot]]):
             slot = (slot + 1) & (len(table) - 1)

@@ -19,7 +19,7 @@ from firmgrid.evaluate.kernels.dispatcher import Dispatcher, new_dispatcher
 from firmgrid.evaluate.kernels.grouping import Groups, group_states
 from firmgrid.evaluate.kernels.storage import StorageProblem
 from firmgrid.evaluate.protocol import Constraints, Outcome
-from firmgrid.evaluate.quality import quality_indices
+from firmgrid.evaluate.quality import quality_indices, site_total
 from firmgrid.system.grid import FLOWS, Grid
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
@@ -43,7 +43,6 @@ class CompiledEvaluator:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.highs_solves = 0
-        self.site_mw = float(grid.fleet.site_mw.sum())
         self._dispatcher = new_dispatcher(
             FLOWS.index(grid.flow),
             grid.lines,
@@ -57,6 +56,7 @@ class CompiledEvaluator:
             unit_share=np.ones(len(grid.units)),
             in_service=np.ones(len(grid.branches), np.bool_),
             supply=np.zeros(len(grid.buses)),
+            site=np.zeros(len(grid.buses)),
         )
 
     def evaluate(self, states: States, *, quality: bool = False, spare: bool = True) -> Outcome:
@@ -68,7 +68,7 @@ class CompiledEvaluator:
         if not quality:
             return Outcome(answers.row, answers.lns, answers.shed, None, None)
         load, lns = grid.periods.total_load[states.period], answers.lns[answers.row]
-        indices = quality_indices(load, lns, answers.optima, self.site_mw)
+        indices = quality_indices(load, lns, answers.optima, site_total(grid, states))
         return Outcome(answers.row, answers.lns, answers.shed, answers.optima, indices)
 
     def dispatch(self, state: States) -> tuple[Floats, Floats]:
@@ -145,7 +145,10 @@ class CompiledEvaluator:
             if key not in known:
                 snapshot = snapshot_of(grid, states, state)
                 if kind in (SITE_SERVED, SITE_REACH):
-                    snapshot = snapshot._replace(supply=grid.fleet.site_mw)
+                    site = grid.fleet.site_mw.copy()
+                    if states.discharge.shape[1]:
+                        np.add.at(site, grid.fleet.store_bus, states.discharge[state])
+                    snapshot = snapshot._replace(supply=site)
                 if kind in (REACH, SITE_REACH):
                     snapshot = snapshot._replace(demand=np.where(grid.highest_load > 0, np.inf, 0))
                 known[key] = self.lp.most_served(snapshot)
