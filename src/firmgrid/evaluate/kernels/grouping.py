@@ -45,7 +45,7 @@ def _alike(states: States, fleet: Fleet, periods: Periods, one: int, other: int)
 
 
 def group_states(states: States, fleet: Fleet, periods: Periods) -> Groups:
-    """Group states with the same outages (up to twins), wind and discharge, on the same ray of load."""
+    """Group states on one ray of load with the same outages (up to twins), wind and discharge."""
     size = len(states.period)
     bits = (2 * size).bit_length()
     room = Groups(np.zeros(size + 2, np.int64), np.empty(size, np.int64), np.zeros(size, np.uint64))

@@ -6,34 +6,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firmgrid.arrays import Floats, Ints
-from firmgrid.evaluate.kernels.batch import (
-    AVAILABLE,
-    REACH,
-    SITE_REACH,
-    SITE_SERVED,
-    Answers,
-    Scratch,
-    solve_groups,
-)
+from firmgrid.errors import InputError
+from firmgrid.evaluate.kernels.batch import SITE_SERVED, Answers, Scratch, solve_groups
 from firmgrid.evaluate.kernels.dispatcher import Dispatcher, new_dispatcher
 from firmgrid.evaluate.kernels.grouping import Groups, group_states
 from firmgrid.evaluate.kernels.storage import StorageProblem
 from firmgrid.evaluate.protocol import Constraints, Outcome
 from firmgrid.evaluate.quality import quality_indices, site_total
 from firmgrid.system.grid import FLOWS, Grid
-from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
-from firmgrid.system.snapshot import snapshot_of
 
 if TYPE_CHECKING:
-    from firmgrid.evaluate.persistent_lp import PersistentLp
+    from firmgrid.evaluate.state_lp import StateLp
 
 
 SHORTCUTS = True
 
 
 def build(grid: Grid, constraints: Constraints | None) -> "CompiledEvaluator":
-    assert constraints is None
+    if constraints is not None:
+        raise InputError("the compiled solver takes no constraints: use the solver highs")
     return CompiledEvaluator(grid)
 
 
@@ -75,9 +67,7 @@ class CompiledEvaluator:
         """Generation by bus and flow by branch in an optimum of a single state."""
         answers = self._prove(state, group_states(state, self.grid.fleet, self.grid.periods), False)
         if np.isnan(answers.lns).any():
-            self.lp.forget()
-            found = self.lp.dispatch(snapshot_of(self.grid, state))
-            return found.generation, found.flow
+            return self.lp.dispatch(state)
         value = self._dispatcher.tableau.value
         buses = len(self.grid.buses)
         links = self.grid.lines.links
@@ -113,10 +103,10 @@ class CompiledEvaluator:
         return answers.replace(lns=answers.lns[:rows], shed=answers.shed[:rows])
 
     @cached_property
-    def lp(self) -> "PersistentLp":
-        from firmgrid.evaluate.persistent_lp import PersistentLp
+    def lp(self) -> "StateLp":
+        from firmgrid.evaluate.state_lp import StateLp
 
-        return PersistentLp(self.grid)
+        return StateLp(self.grid)
 
     def _settle_unproved(self, states: States, groups: Groups, answers: Answers) -> None:
         open_rows, open_optima = np.flatnonzero(np.isnan(answers.lns)), np.isnan(answers.optima)
@@ -129,28 +119,17 @@ class CompiledEvaluator:
         example = np.zeros(len(answers.lns), np.int64)
         example[answers.row] = np.arange(len(answers.row))
         for row in open_rows:
-            snapshot = snapshot_of(self.grid, states, example[row])
-            shed = np.clip(snapshot.demand - self.lp.dispatch(snapshot).served, 0, snapshot.demand)
-            answers.shed[row] = shed if shed.sum() > LOSS_MW else 0.0
+            answers.shed[row] = self.lp.shedding(states, example[row])
             answers.lns[row] = answers.shed[row].sum()
             self.highs_solves += 1
 
     def _settle_optima(self, states: States, groups: Groups, answers: Answers, cells: Ints) -> None:
-        grid, known = self.grid, {}
+        known = {}
         group_of = np.empty(len(answers.row), np.int64)
         group_of[groups.members] = np.repeat(np.arange(len(groups.topology)), np.diff(groups.first))
         for kind, state in cells.tolist():
-            assert kind != AVAILABLE
             key = kind, (answers.row if kind == SITE_SERVED else group_of)[state]
             if key not in known:
-                snapshot = snapshot_of(grid, states, state)
-                if kind in (SITE_SERVED, SITE_REACH):
-                    site = grid.fleet.site_mw.copy()
-                    if states.discharge.shape[1]:
-                        np.add.at(site, grid.fleet.store_bus, states.discharge[state])
-                    snapshot = snapshot._replace(supply=site)
-                if kind in (REACH, SITE_REACH):
-                    snapshot = snapshot._replace(demand=np.where(grid.highest_load > 0, np.inf, 0))
-                known[key] = self.lp.most_served(snapshot)
+                known[key] = self.lp.optimum(states, state, kind)
                 self.highs_solves += 1
             answers.optima[kind, state] = known[key]
