@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from firmgrid.results.study_result import Row, StudyResult
 
 
-
 def deliver(
     study: Callable[..., Any],
     subject: object,

@@ -1,12 +1,12 @@
 """Printing. Results go to standard output, all else to standard error, and names stay text."""
 
-from datetime import timedelta
 import io
 import json
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import Any
 
 import click

@@ -1,6 +1,5 @@
 """Plots of where risk lies and why. Each gives None if the result has no data for it."""
 
-from firmgrid.results.wording import sample_noun
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,6 +26,7 @@ from firmgrid.report.canvas import (
 from firmgrid.results.indices import QUALITY
 from firmgrid.results.result import Result
 from firmgrid.results.study_result import Row, StudyResult
+from firmgrid.results.wording import sample_noun
 
 _LOSSES = ("bottled", "shortfall", "deficit")
 _MOST_LEVELS_APART = 5

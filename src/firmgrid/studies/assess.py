@@ -132,7 +132,7 @@ def assess(
         settings = {"method": method, "flow": grid.flow, "peak": bool(peak)}
         repeat = options.given() | settings | {"load_scale": float(load_scale)}
         if constraints:
-            from firmgrid.evaluate.solvers.highs import constraints_digest
+            from firmgrid.evaluate.standard_form import constraints_digest
 
             repeat["constraints"] = constraints_digest(grid, constraints)
         execution.identify(network, repeat)

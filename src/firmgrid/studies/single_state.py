@@ -1,6 +1,5 @@
 """One state, in full: its solution, and its Pyomo model."""
 
-from firmgrid.evaluate.protocol import Constraints
 import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 from firmgrid.arrays import Floats
 from firmgrid.errors import InputError
 from firmgrid.evaluate.kernels.batch import AVAILABLE, REACH
-from firmgrid.evaluate.protocol import new_evaluator
+from firmgrid.evaluate.protocol import Constraints, new_evaluator
 from firmgrid.execution.options import Options, require_count
 from firmgrid.model.network import Network
 from firmgrid.results.indices import QUALITY

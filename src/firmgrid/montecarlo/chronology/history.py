@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmgrid.system.merit_order import merit_order
 from firmgrid.arrays import Floats, Ints
 from firmgrid.montecarlo.chronology.clocks import build_clocks, events_per_hour, timed_processes
 from firmgrid.montecarlo.chronology.kernels.clocks import Events, Present, Sieve, draw_events
@@ -25,6 +24,7 @@ from firmgrid.montecarlo.states.sampler import uniforms
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
+from firmgrid.system.merit_order import merit_order
 from firmgrid.system.numbering import floats
 
 _SETTLING_REPAIRS = 10

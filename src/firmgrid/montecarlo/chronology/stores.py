@@ -71,7 +71,9 @@ class StorageOperator:
             spell_shed=np.empty((room, len(grid.buses))),
             spell_given=np.empty((room, count)),
         )
-        risks = Risks(slices.window[short], slices.segment[short], slices.start[short], idle_lns[short])
+        risks = Risks(
+            slices.window[short], slices.segment[short], slices.start[short], idle_lns[short]
+        )
         setting = evaluator.dispatcher, grid.fleet, grid.periods, self._problem, self._stores
         timeline = history.weather, history.segments, history.windows, history.hours
         while (status := run_stores(*setting, *timeline, risks, run, within.stop)) != kernels.DONE:

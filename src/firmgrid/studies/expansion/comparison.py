@@ -8,7 +8,6 @@ import numpy as np
 
 from firmgrid.arrays import Floats
 from firmgrid.results.findings import KW_PER_MW
-from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.estimate import Estimate
 from firmgrid.stats.tally import Tally, ratio_stderr
 from firmgrid.studies.expansion.money import periods_per_year

@@ -1,23 +1,21 @@
 """Comparing expansion alternatives by what they cost and what they save."""
 
-from firmgrid.execution.control import Execution
-from firmgrid.execution.progress import Progress
-from firmgrid.studies.interruption import interruptible
-from firmgrid.montecarlo.driver import drive
 import dataclasses
 import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from firmgrid.recorders.production import production_notes
 from firmgrid.errors import InputError
 from firmgrid.execution.checkpoint import fingerprint
+from firmgrid.execution.control import Execution
 from firmgrid.execution.options import RANDOM, Method, Options
+from firmgrid.execution.progress import Progress
 from firmgrid.jit import stopwatch
 from firmgrid.model.components import Branch, Generator
 from firmgrid.model.naming import listed
-from firmgrid.results.result import Interrupted
+from firmgrid.montecarlo.driver import drive
+from firmgrid.recorders.production import production_notes
 from firmgrid.results.study_result import Row, StudyResult
 from firmgrid.stats.estimate import Estimate
 from firmgrid.studies.assess import assess
@@ -37,6 +35,7 @@ from firmgrid.studies.expansion.money import periods_per_year
 from firmgrid.studies.expansion.ranking import Ranking
 from firmgrid.studies.expansion.study import BASE, Study, projects_of
 from firmgrid.studies.expansion.trials import ProductionTrials, Trials, level_sources
+from firmgrid.studies.interruption import interruptible
 
 _TERMS = ("load_scale", "peak", "interruption_cost_per_kwh", "discount_rate", "life_years")
 
@@ -139,13 +138,11 @@ def compare(
         known = [[_known(study, case, options, plates) for case in level] for level in levels]
         done = _run(levels, options, execution)
         execution.finish()
+        parts = zip(known, identities, done.sampled, done.production, strict=True)
+        comparisons = (Comparison(study.network.hours, *own) for own in parts)
         rankings = [
-            Ranking(
-                study, level, Comparison(study.network.hours, *parts), eens_limit_mwh
-            )
-            for level, *parts in zip(
-                levels, known, identities, done.sampled, done.production, strict=True
-            )
+            Ranking(study, level, comparison, eens_limit_mwh)
+            for level, comparison in zip(levels, comparisons, strict=True)
         ]
         pairs = [ranking.pairs() for ranking in rankings]
         tables = {
@@ -203,7 +200,9 @@ def _run(levels: Levels, options: Options, execution: Execution) -> _Run:
         production, years = fuel.sampled(total), total.samples
     run = drive(job, execution).started()
     years = run.total.samples if job.source.span == "year" else years
-    return _Run(job.sampled(run.total), production, run.total.samples, years, *run.ending(execution))
+    return _Run(
+        job.sampled(run.total), production, run.total.samples, years, *run.ending(execution)
+    )
 
 
 def _model_notes(study: Study, levels: Levels, method: Method) -> Iterator[str]:

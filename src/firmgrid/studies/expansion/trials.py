@@ -50,7 +50,10 @@ class Trials(Job):
         super().__init__(levels[0], rule or levels[0].rule(most=shared))
         self.levels, self.batch = levels, min(source.batch for source in levels)
         self._frames = [
-            [np.array(x) for x in zip(*(self._frame(source, g) for g in source.request.grids), strict=True)]
+            [
+                np.array(x)
+                for x in zip(*(self._frame(source, g) for g in source.request.grids), strict=True)
+            ]
             for source in levels
         ]
 
@@ -129,7 +132,10 @@ def _fuel(grid: Grid, duty: Floats | None) -> Floats:
 
 
 def _losses(source: SampleSource, grid: Grid) -> Measure:
-    draw, simulate = source.drawer(grid), source.simulator(grid, source.control(grid), source.options)
+    draw, simulate = (
+        source.drawer(grid),
+        source.simulator(grid, source.control(grid), source.options),
+    )
     damage = Damage(grid) if by_damage(grid, source.span) else None
 
     def measure(start: int, count: int) -> tuple[Floats, Sequence[int]]:
