@@ -7,8 +7,10 @@ from references import assert_agrees
 from strategies import modelled_systems
 
 import firmgrid as fg
-from firmgrid.montecarlo.importance.mixture import PLAIN_SHARE, ExponentialTilts, MixtureSampler
-from firmgrid.montecarlo.sampling import find_mixture
+from firmgrid.execution.control import Execution
+from firmgrid.execution.options import Options
+from firmgrid.montecarlo.importance.mixture import PLAIN_SHARE
+from firmgrid.montecarlo.source import Request, choose_source
 from firmgrid.system.grid import Grid
 
 
@@ -28,9 +30,8 @@ def test_weighted_sampling_agrees_with_enumeration(network, flow):
 
 
 def test_weights_average_one_and_are_bounded(rts79):
-    grid = Grid(rts79)
-    mixture = find_mixture(grid, 1, None).mixture
-    _, weights = MixtureSampler(ExponentialTilts(grid), mixture, 2).draw(0, 200_000)
+    request = Request([grid := Grid(rts79)], Options(method="sampling"))
+    weights = choose_source(request, Execution()).drawer(grid)(0, 200_000).weights
     assert abs(weights.mean() - 1) < 4 * weights.std() / np.sqrt(len(weights))
     assert weights.max() <= 1 / PLAIN_SHARE
 

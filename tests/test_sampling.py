@@ -10,7 +10,7 @@ from references import assert_agrees
 from strategies import shuffled, small_systems
 
 import firmgrid as fg
-from firmgrid.montecarlo import sampling
+from firmgrid.montecarlo.sources import independent_states
 from firmgrid.montecarlo.states.sampler import Sampler
 from firmgrid.system.grid import FLOWS, Grid
 
@@ -187,7 +187,7 @@ def test_bad_options_are_refused(four_bus, options, message):
 
 def test_a_large_grid_reads_its_spare_capacity_from_fewer_states(rts79, monkeypatch):
     whole = fg.assess(rts79, samples=40_000, plain=True)
-    monkeypatch.setattr(sampling, "_LARGE_GRID", 1)
+    monkeypatch.setattr(independent_states, "_LARGE_GRID", 1)
     thinned = fg.assess(rts79, samples=40_000, plain=True)
     assert thinned.indices == whole.indices
     assert thinned.quality["bottled"] == whole.quality["bottled"]

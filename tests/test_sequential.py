@@ -11,7 +11,7 @@ from scipy import stats
 from strategies import modelled_systems, shuffled
 
 import firmgrid as fg
-from firmgrid.montecarlo.chronology import simulation
+from firmgrid.montecarlo.sources import whole_years
 from firmgrid.system.grid import FLOWS
 
 approx = pytest.approx
@@ -186,7 +186,7 @@ def test_a_year_depends_on_its_number_and_the_names_alone(rts79, monkeypatch):
         return fg.assess(network, years=count, plain=True, quality=False).tables["years"]
 
     whole = years(rts79, 300)
-    monkeypatch.setattr(simulation, "years_per_chunk", lambda grid: 7)
+    monkeypatch.setattr(whole_years, "years_per_chunk", lambda grid: 7)
     spare = fg.Generator("A", bus="1", capacity_mw=0, mttf_h=100, mttr_h=10)
     other = years(shuffled(rts79.add(spare), random.Random(1)), 100)
     assert np.allclose(other, whole[:100], rtol=1e-9)

@@ -78,7 +78,8 @@ def test_demand_response_is_paid_back_in_its_window_or_is_unserved():
     response = fg.DemandResponse("r", bus="a", power_mw=3, energy_mwh=5, payback_h=4)
     assert year_of([12, 12, 8, 8, 10], response).eens.value == 0
     late = year_of([12, 12, 9, 10, 0], response)
-    assert (late.eens.value, late.lole.value) == approx((3, 0))
+    assert (late.eens.value, late.lole.value) == approx((3, 2))
+    assert late.tables["hours_of_day"].eens[:3].tolist() == approx([1, 2, 0])  # the last put off
     assert late.breakdowns["stores"][0]["unpaid"].value == approx(3)
     assert year_of([14, 14, 0, 0, 0], response).eens.value == approx(8 - 5)
 

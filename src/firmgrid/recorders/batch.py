@@ -158,7 +158,12 @@ def controlled(
     return control.outcome(states.period, generation), generation
 
 
-@lru_cache(maxsize=2)
 def one_each(size: int) -> tuple[Ints, Floats]:
     """The numbers from 0, and as many ones. They are shared, and must not be changed."""
+    numbers, ones = _numbers_and_ones(max(size, 2**18))
+    return numbers[:size], ones[:size]
+
+
+@lru_cache(maxsize=1)
+def _numbers_and_ones(size: int) -> tuple[Ints, Floats]:
     return np.arange(size), np.ones(size)
