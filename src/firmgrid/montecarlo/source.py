@@ -3,15 +3,18 @@
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats, Ints
 from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo import sources
+from firmgrid.montecarlo.importance.contingencies import Contingencies, margin_bands, screen
 from firmgrid.montecarlo.stopping import StoppingRule
 from firmgrid.recorders.batch import Batch
 from firmgrid.recorders.estimator import ControlVariateEstimator
@@ -66,6 +69,13 @@ class Request:
     """Whether the study takes the copper plate off its samples, where it can."""
     stream: str = ""
     """Sets these samples apart from others of the same seed."""
+    plates: dict[Grid, CopperPlate] = field(default_factory=dict, init=False)
+    screened: dict[Grid, Contingencies] = field(default_factory=dict, init=False)
+    """What any source has found out about a grid serves the others too."""
+
+    @property
+    def aimed_at(self) -> Sequence[Grid]:
+        return self.aims or self.grids[:1]
 
     @property
     def seed(self) -> str:
@@ -87,7 +97,6 @@ class SampleSource(ABC):
 
     def __init__(self, request: Request) -> None:
         self.request, self.options = request, request.options
-        self._plates: dict[Grid, CopperPlate] = {}
 
     @classmethod
     def offer(
@@ -109,9 +118,17 @@ class SampleSource(ABC):
         """The control variate for this grid, if there is to be one."""
         if self.options.plain or not self.request.controlled:
             return None
-        if grid not in self._plates:
-            self._plates[grid] = CopperPlate(grid)
-        return self._plates[grid]
+        if grid not in self.request.plates:
+            self.request.plates[grid] = CopperPlate(grid)
+        return self.request.plates[grid]
+
+    def screen(self, grid: Grid, execution: Execution, band: Ints | None = None) -> Contingencies:
+        """The grid's harmful sets of outages, found once."""
+        if grid not in self.request.screened:
+            band = np.unique(margin_bands(grid), return_inverse=True)[1] if band is None else band
+            found = screen(grid, self.control(grid), self.options.evaluator, band, execution.check)
+            self.request.screened[grid] = found
+        return self.request.screened[grid]
 
     def unseen_share(self, grid: Grid) -> float:
         """How much of the whole load an event that was not seen could add to a sample."""

@@ -1,136 +1,187 @@
-"""Screening small sets of outages, for importance sampling to aim at.
+"""Contingency screening: finding the rare ways to lose load before any sampling.
 
-There are too many for random draws to find the few that matter, such as the two lines that feed
-one bus, or one of them and the units behind it.
+One that is never drawn leaves no trace in the sample variance. So the candidate sets of outages
+are solved, at the tightest hour and at the peaks of the loads beside them. Those that do more harm
+than any part of them are then solved across the load curve. Importance sampling forces them, and
+plain sampling adds to its errors what it is likely to have missed of them.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from itertools import chain, combinations, islice
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.arrays import Floats, Ints
+from firmgrid.evaluate.protocol import Solver, batch_size, new_evaluator
+from firmgrid.montecarlo.importance.candidates import (
+    WIDTH,
+    as_sets,
+    candidates,
+    distinct,
+    joint_probability,
+    members,
+    set_keys,
+)
+from firmgrid.recorders.batch import Control, evaluate_states
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
-from firmgrid.system.numbering import floats, ints
+from firmgrid.system.numbering import floats, ints, ranges
 
-WIDTH = 3
-_MOST_KEPT = 3000
-_UNITS_PER_BUS = 4
-
-
-def harmful_outages(
-    grid: Grid, periods: Ints, budget: int, harm: Callable[[States], Floats]
-) -> tuple[Ints, Floats]:
-    """Sets of processes, and their probability times their harm in each of the periods.
-
-    A row repeats its last process to fill `WIDTH`. Up to `budget` sets are tried, in the first
-    period, and one is kept if it does more harm than any part of it.
-    """
-    processes = grid.outages.processes
-    outage = ints(process.modes[0].outages[0] for process in processes)
-    tried = list(dict.fromkeys(islice(_candidates(grid), budget)))
-    sets = np.array([(*one, *one[-1:] * WIDTH)[:WIDTH] for one in tried], np.int64).reshape(
-        -1, WIDTH
-    )
-
-    def harm_of(chosen: Ints, when: Ints) -> Floats:
-        """By set and period, less the harm with nothing out."""
-        period = np.tile(when, len(chosen))
-        intact = States(np.zeros(len(period) + 1, np.int64), ints([]), period)
-        found = harm(with_outages(intact, np.repeat(outage[chosen], len(when), axis=0)))
-        base = harm(States(np.zeros(len(when) + 1, np.int64), ints([]), when))
-        beyond: Floats = np.maximum(found.reshape(-1, len(when)) - base, 0.0)
-        return beyond
-
-    at_worst = dict(zip(tried, harm_of(sets, periods[:1])[:, 0].tolist(), strict=True))
-    beyond = floats(
-        mw and mw - max(at_worst.get(part, 0.0) for part in combinations(one, len(one) - 1))
-        for one, mw in at_worst.items()
-    )
-    chance = joint_probability(sets, floats(process.probability for process in processes))
-    kept = np.argsort(-chance * beyond, kind="stable")[
-        : min(_MOST_KEPT, 3 * budget // len(periods))
-    ]
-    kept = kept[beyond[kept] > LOSS_MW]
-    return sets[kept], chance[kept, np.newaxis] * harm_of(sets[kept], periods)
+_BAND_EDGES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8)
+_MOST_TRIED, _MOST_KEPT = 2**15, 3000
+_NEGLIGIBLE = 1e-4
+"""A set's share of the harm of all sets, and of that at each bus."""
 
 
-def with_outages(states: States, more: Ints) -> States:
-    """The states, each with a row of further outages. No outage is listed twice."""
-    rows = np.arange(len(more))
+class Contingencies(NamedTuple):
+    """Harm is what a set adds to that of the intact network, beyond what the control shows."""
+
+    sets: Ints
+    probability: Floats
+    by_band: Floats
+    """By set and band of periods: the band's probability times the harm in MW."""
+    time: Floats
+    """By set: the share of time in which it does harm."""
+    by_bus: sparse.csr_array
+    """By set and bus: the mean MW that it adds while it lasts."""
+    bus_time: sparse.csr_array
+    """Likewise, the share of time."""
+    unscreened_mw: float
+    """A guess at the mean harm of the candidates that were too many to try."""
+
+
+def margin_bands(grid: Grid) -> Ints:
+    """Each period's band: from 0, those with the least margin when nothing is out."""
+    levels, level = np.unique(grid.ceiling - grid.periods.total_load, return_inverse=True)
+    mass = np.bincount(level, grid.periods.weight, len(levels))
+    bands: Ints = np.searchsorted(_BAND_EDGES, mass.cumsum() - mass, side="right")[level]
+    return bands
+
+
+def with_outages(states: States, owner: Ints, more: Ints) -> States:
+    """The states, with each further outage in the state that owns it. None is listed twice."""
+    rows = np.arange(len(states.period))
     span = int(max(states.outages.max(initial=0), more.max(initial=0))) + 1
     own = np.repeat(rows, np.diff(states.first)) * span + states.outages
-    state, outages = np.divmod(np.union1d(own, rows[:, np.newaxis] * span + more), span)
-    return States(np.searchsorted(state, np.arange(len(more) + 1)), outages, states.period)
+    keys = np.sort(np.append(own, owner * span + more))
+    state, outages = np.divmod(keys[np.diff(keys, prepend=-1) > 0], span)
+    return States(np.searchsorted(state, np.arange(len(rows) + 1)), outages, states.period)
 
 
-def members(sets: Ints) -> Flags:
-    """Which places of each row hold a process of their own, and are not filling."""
-    return np.diff(sets, axis=1, prepend=-1).astype(np.bool_)
+def screen(
+    grid: Grid, control: Control | None, solver: Solver, band: Ints, check: Callable[[], None]
+) -> Contingencies:
+    """`band` numbers the periods' bands from 0. `check` is called now and then."""
+    processes, periods, size = grid.outages.processes, grid.periods, batch_size(grid, solver)
+    rate, harm = floats(one.probability for one in processes), _Harm(grid, control, solver, check)
+    budget = max(min(2 * size, _MOST_TRIED), min(4 * len(processes), 16 * size))
+    tried, stakes, left_out = candidates(grid, budget)
+    mw, period = harm.at_worst(tried)
+    order, expected = members(tried).sum(axis=1), joint_probability(tried, rate) * mw
+    yields = [np.bincount(order, x, WIDTH + 1) for x in (expected, stakes)]
+    unscreened = float((left_out * yields[0] / np.maximum(yields[1], 1e-300)).sum())
+
+    # A harmful set may owe it all to a part that was no candidate.
+    sets, mw, period, known = tried[mw > 0], mw[mw > 0], period[mw > 0], set_keys(tried)
+    fresh = sets
+    while len(fresh := distinct(_parts(fresh)[1])):
+        fresh = fresh[~np.isin(set_keys(fresh), known)]
+        (more, when), known = harm.at_worst(fresh), np.append(known, set_keys(fresh))
+        fresh, when, more = fresh[more > 0], when[more > 0], more[more > 0]
+        sets, mw, period = np.vstack([sets, fresh]), np.append(mw, more), np.append(period, when)
+    (whole, parts), of_parts = _parts(sets), np.zeros(len(sets))
+    by_key = dict(zip(set_keys(sets).tolist(), mw.tolist(), strict=True))
+    np.maximum.at(of_parts, whole, floats(by_key.get(x, 0.0) for x in set_keys(parts).tolist()))
+    gain = joint_probability(sets, rate) * (mw - of_parts) * (mw - of_parts > LOSS_MW)
+    kept = np.argsort(-gain, kind="stable")[: min(np.count_nonzero(gain), _MOST_KEPT)]
+    at_buses = abs(harm.by_bus(sets[kept], period[kept])) * (gain[kept] / mw[kept])[:, np.newaxis]
+    at_buses = sparse.csr_array(at_buses / np.maximum(at_buses.sum(axis=0), 1e-300))
+    leading = np.ravel(at_buses.max(axis=1).toarray()) > 0.01
+    kept = kept[leading | (gain[kept] > _NEGLIGIBLE * gain.sum())][: max(budget // 4, 16)]
+    sets, period = sets[kept], period[kept]
+
+    weight, by_load = (
+        np.bincount(band, periods.weight),
+        np.argsort(-periods.total_load, kind="stable"),
+    )
+    when = np.tile(by_load[np.unique(band[by_load], return_index=True)[1]], (len(sets), 1))
+    when[np.arange(len(sets)), band[period]] = period
+    added = harm.by_bus(np.repeat(sets, len(weight), axis=0), when.ravel())
+    by_band = _size(added).reshape(when.shape) * weight
+    mean = sparse.csr_array(sparse.kron(sparse.eye_array(len(sets)), weight[np.newaxis]))
+    time, losing = ((by_band > 0) * weight).sum(axis=1), (added > 0).astype(np.float64)
+    return Contingencies(
+        sets, joint_probability(sets, rate), by_band, time, mean @ added, mean @ losing, unscreened
+    )
 
 
-def joint_probability(sets: Ints, rate: Floats) -> Floats:
-    joint: Floats = np.where(members(sets), rate[sets], 1.0).prod(axis=1)
-    return joint
+def _parts(sets: Ints) -> tuple[Ints, Ints]:
+    """Each set without each of its members in turn, and the row that it came from."""
+    own = members(sets)
+    row, place = np.nonzero(own & (own.sum(axis=1, keepdims=True) > 1))
+    return row, as_sets(np.where(sets[row] == sets[row, place][:, np.newaxis], -1, sets[row]))
 
 
-def _candidates(grid: Grid) -> Iterator[tuple[int, ...]]:
-    """Each branch; pairs that cut or meet; a branch with units near it; all other pairs."""
-    processes, units = grid.outages.processes, len(grid.units)
-    simple = [n for n, one in enumerate(processes) if len(one.modes) == 1 and one.probability < 1]
-    lines, ends, meeting, sited = [], {}, defaultdict(list), defaultdict(list)
-    for process in sorted(simple, key=lambda n: -processes[n].probability):
-        part = grid.outages.part[processes[process].modes[0].outages[0]]
-        if processes[process].kind == "branch":
-            lines.append(process)
-            ends[process] = grid.branches[part - units].from_bus, grid.branches[part - units].to_bus
-            for bus in ends[process]:
-                meeting[bus].append(process)
-        elif (
-            processes[process].kind == "generator"
-            and processes[process].modes[0].outages[0] < units
-        ):
-            sited[grid.units[part].bus].append((-grid.units[part].capacity_mw, process))
-    buses = sorted(meeting, key=lambda bus: len(meeting[bus]))
-
-    def with_units(hops: int) -> Iterator[tuple[int, ...]]:
-        for bus in filter(sited.__contains__, buses):
-            largest = [process for _, process in sorted(sited[bus])[:_UNITS_PER_BUS]]
-            around = {bus} | {end for line in meeting[bus] for end in ends[line] if hops}
-            for line in sorted({line for end in around for line in meeting[end]}):
-                yield from ((line, *some) for n in (1, 2) for some in combinations(largest, n))
-
-    near = chain.from_iterable(combinations(meeting[bus], 2) for bus in buses)
-    every = ((earlier, later) for n, later in enumerate(lines) for earlier in lines[:n])
-    loops, in_series = _loops(grid), defaultdict(list)
-    for process in lines:
-        in_series[loops[processes[process].modes[0].outages[0] - units]].append(process)
-    cuts = chain.from_iterable(combinations(own, 2) for loop, own in in_series.items() if loop)
-    return chain(zip(lines), cuts, near, with_units(0), with_units(1), every)
+def _size(added: sparse.csr_array) -> Floats:
+    """In MW. Shedding that only moves between buses counts for less."""
+    mw: Floats = np.maximum(abs(added.sum(axis=1)), 0.25 * abs(added).sum(axis=1))
+    return mw * (mw > LOSS_MW)
 
 
-def _loops(grid: Grid) -> list[int]:
-    """For each branch, a random label of the loops through it; 0 if it lies on none.
+class _Harm:
+    def __init__(
+        self, grid: Grid, control: Control | None, solver: Solver, check: Callable[[], None]
+    ) -> None:
+        self._grid, self._control, self._check = grid, control, check
+        self._evaluator, self._batch = new_evaluator(grid, solver), batch_size(grid, solver)
+        outages = [process.modes[0].outages for process in grid.outages.processes]
+        self._counts, self._outages = (
+            ints(map(len, outages)),
+            ints(x for own in outages for x in own),
+        )
+        self._first, periods = self._counts.cumsum() - self._counts, grid.periods
+        self._tightest = int((grid.ceiling - periods.total_load).argmin())
+        lines, peaks = grid.lines, periods.load_shapes.argmax(axis=0)[periods.bus_shape]
+        peaks = np.where(grid.highest_load > 0, peaks, periods.total_load.argmax())
+        ends = (np.append(grid.fleet.unit_bus, end) for end in (lines.from_bus, lines.to_bus))
+        part = grid.fleet.outage_part[self._outages[self._first]]
+        self._peaks = np.column_stack([peaks[bus[part]] for bus in ends])
+        """For each process, the peak periods of the loads at the ends of its part."""
 
-    Two branches split the network together just when they lie on the same loops.
-    """
-    import networkx as nx
+    def at_worst(self, sets: Ints) -> tuple[Floats, Ints]:
+        """Each set's largest harm in the periods that may be worst for it, and that period."""
+        when = np.sort(
+            np.column_stack([np.full(len(sets), self._tightest), self._peaks[sets[:, -1]]])
+        )
+        row, place = np.nonzero(np.diff(when, prepend=-1))
+        mw = np.zeros(when.shape)
+        mw[row, place] = _size(self.by_bus(sets[row], when[row, place]))
+        return mw.max(axis=1), when[np.arange(len(sets)), mw.argmax(axis=1)]
 
-    lines, buses = grid.lines, len(grid.buses)
-    ends = list(zip(lines.from_bus.tolist(), lines.to_bus.tolist(), strict=True))
-    graph: nx.MultiGraph[int] = nx.MultiGraph()
-    for branch, pair in enumerate(ends):
-        graph.add_edge(*pair, branch)
-    tree = [(one, other, int(min(graph[one][other]))) for one, other in nx.dfs_edges(graph)]
-    labels: list[int] = np.random.default_rng(0).integers(1, 2**62, len(ends)).tolist()
-    crossing, in_tree = [0] * buses, {branch for _, _, branch in tree}
-    for branch, pair in enumerate(ends):
-        for bus in pair if branch not in in_tree else ():
-            crossing[bus] ^= labels[branch]
-    for parent, child, branch in reversed(tree):
-        labels[branch] = crossing[child]
-        crossing[parent] ^= crossing[child]
-    return labels
+    def by_bus(self, sets: Ints, period: Ints) -> sparse.csr_array:
+        """The MW that each set adds at each bus, in its period."""
+        owner, place = np.nonzero(members(sets))
+        process, (periods, kind) = sets[owner, place], np.unique(period, return_inverse=True)
+        outages = self._outages[ranges(self._first[process], self._counts[process])]
+        states = with_outages(
+            States.intact(period), np.repeat(owner, self._counts[process]), outages
+        )
+        added = sparse.csr_array(self._beyond(states) - self._beyond(States.intact(periods))[kind])
+        added.data[abs(added.data) <= LOSS_MW] = 0.0
+        added.eliminate_zeros()
+        return added
+
+    def _beyond(self, states: States) -> sparse.csr_array:
+        parts = [sparse.csr_array((0, len(self._grid.buses)))]
+        for start in range(0, len(states.period), self._batch):
+            self._check()
+            batch = evaluate_states(
+                self._evaluator, self._control, states.between(start, start + self._batch)
+            )
+            found, plate = (
+                sparse.csr_array(x.row_shed)[x.row] for x in (batch.outcome, batch.control)
+            )
+            parts.append(found - plate)
+        return sparse.csr_array(sparse.vstack(parts))

@@ -1,8 +1,10 @@
-"""Choosing the mixture for importance sampling, by cross-entropy on a few pilot rounds.
+"""Choosing the mixture for importance sampling, by the cross-entropy method on a few pilot rounds.
 
-A grid can fail in unrelated ways, so the mixture has several parts: tilts fitted to the losses
-that the rounds find, tilts that only raise outage rates across the board, outages that a screening
-found harmful, and the plain distribution.
+The ideal distribution is the true one times the harm, and then every sample would give the same
+value. Each round draws from the mixture so far, and fits tilts to the harm found, by weighted
+maximum likelihood. A grid can fail in unrelated ways, so the mixture has several parts: those
+tilts, tilts that raise outage rates across the board, the outages that screening found harmful,
+and the plain distribution. Their shares are then set to minimise the variance.
 """
 
 import math
@@ -11,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import logsumexp
+from scipy.special import rel_entr
 
 from firmgrid.arrays import Floats, Ints
 from firmgrid.montecarlo.importance.mixture import (
@@ -22,11 +24,12 @@ from firmgrid.montecarlo.importance.mixture import (
     MixtureSampler,
 )
 
-_BROAD_SHARE = 0.3
-_ROUNDS, _FITTED, _FITTING_STEPS = 4, 9, 8
-
-Screen = Callable[[Ints], tuple[Ints, Floats]]
-"""From some periods to harmful sets of processes, and their probability times their harm."""
+_ROUNDS, _FITTING_STEPS = 4, 6
+_BY_BAND, _BY_OUTAGE = 3, 9
+"""The most fitted components that start from a range of bands, and from one rare outage."""
+_LEAST_BROAD, _LEAST_FORCED, _LEAST_FITTED = 0.05, 0.15, 0.01
+"""Shares that a component keeps, because the pilot cannot have seen all that it is for."""
+_MOST_FITTED_STATES = 6000
 
 
 class Pilot(NamedTuple):
@@ -37,76 +40,116 @@ class Pilot(NamedTuple):
     """Of one sample from the mixture, over the square of the mean."""
 
 
+class _Harmful(NamedTuple):
+    """Pilot samples that did harm."""
+
+    severity: sparse.csr_array
+    band: Ints
+    amount: Floats
+    worth: Floats
+    """Their weights under the ideal distribution."""
+
+
 def run_pilot(
-    family: ExponentialTilts, seed: int, size: int, screen: Screen, harm: Callable[[Draw], Floats]
+    family: ExponentialTilts,
+    screened: Mixture,
+    seed: str,
+    size: int,
+    harm: Callable[[Draw], Floats],
 ) -> Pilot:
-    """Fit a mixture in a few rounds of `size` samples. `harm` is what is to be estimated."""
-    broad, fitted, gain, variance = _broad(family, 1.0), None, 0.0, math.inf
-    screened = _screened(family, screen)
-    explained = 0.0
-    found: list[tuple[sparse.csr_array, Ints, Floats]] = []
+    """Fit a mixture in a few rounds of `size` samples. `harm` is what is to be estimated.
+
+    `screened` has the plain distribution, and forced sets whose shares sum to 1.
+    """
+    broad, gain, variance, found = _broad(family, 1.0), 0.0, math.inf, list[_Harmful]()
+    mixture = _joined(screened, broad)
     for number in range(_ROUNDS):
-        mixture = _mix(screened, explained, broad, fitted)
         draw = MixtureSampler(family, mixture, f"{seed}/pilot {number}").draw(0, size)
-        states, weights, amounts = draw.modes, draw.weights, harm(draw)
-        if not len(hit := np.flatnonzero(amounts)):
-            broad = broad if found else _broad(family, 2.0 ** (number + 1))
+        amounts = harm(draw)
+        if not len(hit := np.flatnonzero(amounts * draw.weights)):
+            if not found:
+                mixture = _joined(screened, broad := _broad(family, 2.0 ** (number + 1)))
             continue
-        weighted = weights[hit] * amounts[hit]
+        weighted = draw.weights[hit] * amounts[hit]
         mean = weighted.sum() / size
         spreads = [(weighted * by).sum() / size - mean**2 for by in (amounts[hit], weighted)]
-        gain = float(spreads[0] / max(spreads[1], 1e-300))
-        variance = float(spreads[1] / mean**2)
-        seen = family.common.severities(states)[hit], family.band[states.period[hit]]
-        # Only what the forced outages do not already draw is left to be fitted.
-        left = weighted * np.maximum(1 - weights[hit] * family.forced_ratio(mixture, *seen), 1e-9)
-        explained = 1 - left.sum() / weighted.sum()
+        gain, variance = float(spreads[0] / max(spreads[1], 1e-300)), float(spreads[1] / mean**2)
         # Each round counts by how many equal samples its weights are worth.
-        found.append((*seen, left * left.sum() / (left**2).sum()))
-        rows, bands, worths = zip(*found, strict=True)
-        every = sparse.csr_array(sparse.vstack(rows))
-        fitted = _fit(family, every, np.concatenate(bands), np.concatenate(worths))
-    return Pilot(_mix(screened, explained, broad, fitted), gain, variance)
+        worth = weighted / weighted.sum() / ((weighted / weighted.sum()) ** 2).sum()
+        seen = family.common.severities(draw.modes)[hit], family.band[draw.modes.period[hit]]
+        found.append(_Harmful(*seen, amounts[hit], worth))
+        every = _pooled(found)
+        ratios = family.component_ratios(mixture, every.severity, every.band)
+        # Only what the forced outages do not already draw is left to be fitted.
+        left = every.worth * np.maximum(1 - ratios[:, -1] / ratios.sum(axis=1), 1e-9)
+        fitted = _fit(family, every.severity, every.band, left)
+        mixture = _balanced(family, _joined(screened, broad, fitted), every, len(broad.shares))
+    return Pilot(mixture, gain, variance)
 
 
-def _screened(family: ExponentialTilts, screen: Screen) -> Mixture:
-    """The plain distribution, and the outages to force, with shares that sum to 1."""
-    grid, weight = family.grid, family.band_weight
-    by_load = np.argsort(-grid.periods.total_load, kind="stable")
-    highest = by_load[np.unique(family.band[by_load], return_index=True)[1]]
-    sets, harms = screen(highest)
-    plain = Mixture(np.ones(1), np.zeros((1, len(family.sound))), weight[np.newaxis])
-    if not len(sets):
-        return plain
-    shares = harms * weight / (harms * weight).sum()
-    return plain._replace(
-        forced=sets,
-        forced_shares=0.8 * shares.sum(axis=1) + 0.2 / len(sets),
-        forced_bands=0.6 * shares.sum(axis=0) + 0.3 * weight + 0.1 / len(weight),
+def _pooled(rounds: list[_Harmful]) -> _Harmful:
+    """All rounds together, thinned by systematic resampling of the lightest if they are many."""
+    rows, *others = zip(*rounds, strict=True)
+    band, amount, worth = map(np.concatenate, others)
+    chance = np.minimum(worth * (_MOST_FITTED_STATES / worth.sum()), 1.0)
+    kept = np.flatnonzero(np.diff(np.floor(chance.cumsum() + 0.5), prepend=0))
+    severity = sparse.csr_array(sparse.vstack(rows))[kept]
+    return _Harmful(severity, band[kept], amount[kept], worth[kept] / chance[kept])
+
+
+def _joined(screened: Mixture, *tilted: Mixture) -> Mixture:
+    """With equal shares for the forced sets and for each group of tilts."""
+    each, parts = (
+        (1 - PLAIN_SHARE) / (len(tilted) + bool(len(screened.forced))),
+        (screened, *tilted),
     )
-
-
-def _mix(screened: Mixture, explained: float, broad: Mixture, fitted: Mixture | None) -> Mixture:
-    free = 1 - PLAIN_SHARE - _BROAD_SHARE
-    forced = free * min(max(explained, 0.15), 0.7) * bool(len(screened.forced))
-    parts = [(screened, PLAIN_SHARE), (broad, _BROAD_SHARE), (fitted or broad, free - forced)]
     return screened._replace(
-        shares=np.concatenate([part.shares * share for part, share in parts]),
-        tilts=np.vstack([part.tilts for part, _ in parts]),
-        bands=np.vstack([part.bands for part, _ in parts]),
-        forced_shares=screened.forced_shares * forced,
+        shares=np.concatenate([[PLAIN_SHARE], *(part.shares * each for part in tilted)]),
+        tilts=np.vstack([part.tilts for part in parts]),
+        bands=np.vstack([part.bands for part in parts]),
+        forced_shares=screened.forced_shares * each,
     )
+
+
+def _balanced(family: ExponentialTilts, mixture: Mixture, seen: _Harmful, broad: int) -> Mixture:
+    """The second moment is convex in the shares. Each step moves them by the root of its slope."""
+    start = np.append(mixture.shares, mixture.forced_shares.sum())
+    ratios = family.component_ratios(mixture, seen.severity, seen.band) / np.maximum(start, 1e-300)
+    least = np.full(len(start), _LEAST_FITTED)
+    least[: 1 + broad], least[0], least[-1] = (
+        _LEAST_BROAD,
+        PLAIN_SHARE,
+        _LEAST_FORCED * bool(start[-1]),
+    )
+    free, moments = (
+        start / start.sum() * (1 - least.sum()),
+        seen.worth * seen.amount / seen.amount.max(),
+    )
+    for _ in range(30):
+        density = np.einsum("sk,k->s", ratios, least + free)
+        slopes = np.einsum("s,sk->k", moments / density, ratios / density[:, np.newaxis])
+        free *= np.sqrt(slopes / max(slopes.max(), 1e-300)) + 1e-9
+        free *= (1 - least.sum()) / free.sum()
+    shares = least + free
+    forced = mixture.forced_shares * (shares[-1] / (start[-1] or 1))
+    return mixture._replace(shares=shares[:-1], forced_shares=forced)
+
+
+def _by_size(family: ExponentialTilts) -> tuple[Floats, Floats]:
+    """Rows of tilts in proportion to each unit's size, from none upwards, and their means."""
+    size = family.common.size_mw
+    rates = np.append(0, np.geomspace(0.05, 6, 40)) / max(size.max(initial=0), 1e-9)
+    tilts = np.outer(rates, size)
+    return tilts, np.array([family.mean_severity(tilt) for tilt in tilts])
 
 
 def _broad(family: ExponentialTilts, boldness: float) -> Mixture:
     """Guesses that need no pilot: any parts fail, large units do, or those and branches."""
-    grid, nothing = family.grid, np.zeros(len(family.sound))
-    size = family.common.size_mw
-    usual, is_line = family.mean_severity(nothing), size == 0
+    grid, size, (tilts, means) = family.grid, family.common.size_mw, _by_size(family)
+    usual, is_line = means[0], size == 0
     tightest = (grid.ceiling - grid.periods.total_load)[family.band == 0].mean()
-    rates = np.geomspace(0.05, 6, 40) / max(size.max(initial=0), 1e-9)
-    reached = [rate for rate in rates if family.mean_severity(rate * size) @ size >= tightest]
-    units = size * (reached[0] if reached else rates[-1]) * min(boldness, 1.5)
+    reached = np.searchsorted((means * size).sum(axis=1), tightest)
+    units = tilts[np.clip(reached, 1, len(tilts) - 1)] * min(boldness, 1.5)
 
     def lines(more: float) -> Floats:
         share = usual * is_line / max(usual[is_line].sum(), 1e-300)
@@ -124,33 +167,52 @@ def _broad(family: ExponentialTilts, boldness: float) -> Mixture:
 def _fit(
     family: ExponentialTilts, severity: sparse.csr_array, band: Ints, worth: Floats
 ) -> Mixture:
-    """Weighted EM, which minimises the cross-entropy to the ideal distribution."""
-    usual, bands = family.mean_severity(np.zeros(len(family.sound))), len(family.band_weight)
-    # Start from the states that share a surprising outage: each is likely a way of failing.
-    member, left = np.zeros((len(band), _FITTED)), worth.copy()
-    for column in range(1, _FITTED):
-        surprise = (severity.T @ left) * -np.log(np.maximum(usual, 1e-300)) * (usual < 0.01)
-        member[:, column] = (
-            (severity[:, [int(surprise.argmax())]].sum(axis=1) > 0) * (left > 0) * surprise.any()
-        )
-        left *= 1 - member[:, column]
-    member[:, 0] = left > 0
+    """Weighted expectation-maximisation, which minimises the cross-entropy to the ideal."""
+    by_size, size, bands = _by_size(family)[1], family.common.size_mw, len(family.band_weight)
+    member, lost_mw = (
+        _first_members(severity, band, worth, by_size[0]),
+        (by_size * size).sum(axis=1),
+    )
     for _ in range(_FITTING_STEPS):
         owned = (member * worth[:, np.newaxis]).T
         owned = owned[owned.sum(axis=1) > 1e-3 * worth.sum()]
         mass = owned.sum(axis=1, keepdims=True)
-        count = mass**2 / (owned**2).sum(axis=1, keepdims=True)
-        mean = (owned @ severity) / mass
-        # With many processes, chance alone makes some look guilty: keep what stands out from it.
-        noise = np.sqrt(mean * np.maximum(1 - mean, 0) / count)
-        mean = np.minimum(mean - noise * (mean - usual < 2 * noise), 0.95)
+        count, mean = (
+            1 / ((owned / mass) ** 2).sum(axis=1, keepdims=True),
+            (owned @ severity) / mass,
+        )
+        # With many processes, chance alone makes some look guilty. So start from tilts by size that
+        # lose as many MW, and keep what a likelihood-ratio test says stands out from those.
+        base = by_size[np.searchsorted(lost_mw[1:], (mean * size).sum(axis=1))].clip(
+            1e-300, 1 - 1e-9
+        )
+        mean = np.minimum(mean, 1.0)
+        statistic = 2 * count * (rel_entr(mean, base) + rel_entr(1 - mean, 1 - base))
+        trust = np.minimum(statistic / (2 * math.log(len(size) + 2)), 1.0) ** 2
         seen = np.array([np.bincount(band, row, bands) for row in owned]) / mass
+        near = np.pad(seen, ((0, 0), (1, 1)), "edge")
+        seen += (near[:, :-2] + near[:, 2:] - 2 * seen) / (3 + count / 10)
         mixture = Mixture(
             shares=mass[:, 0] / mass.sum(),
-            tilts=np.array([family.tilt_for(row) for row in mean]),
+            tilts=np.array(
+                [family.tilt_for(x) for x in np.minimum(base + trust * (mean - base), 0.95)]
+            ),
             bands=0.9 * seen + 0.05 * family.band_weight + 0.05 / bands,
         )
-        ratios = family.log_ratios(mixture, severity, band)
-        member = np.exp(ratios - logsumexp(ratios, axis=1, keepdims=True))
-    # A way of failing that looked slight keeps enough samples to be judged again.
-    return mixture._replace(shares=0.6 * mixture.shares + 0.4 / len(mixture.shares))
+        member = family.component_ratios(mixture, severity, band)[:, :-1] + 1e-300
+        member /= member.sum(axis=1, keepdims=True)
+    return mixture
+
+
+def _first_members(severity: sparse.csr_array, band: Ints, worth: Floats, usual: Floats) -> Floats:
+    """States that share a surprising outage are likely a way of failing; the rest go by band."""
+    member, left = np.zeros((len(band), _BY_BAND + _BY_OUTAGE)), worth.copy()
+    for column in range(_BY_BAND, member.shape[1]):
+        surprise = (severity.T @ left) * -np.log(np.maximum(usual, 1e-300)) * (usual < 0.01)
+        if surprise.any():
+            member[:, column] = (severity[:, [int(surprise.argmax())]].sum(axis=1) > 0) * (left > 0)
+        left *= 1 - member[:, column]
+    mass = np.bincount(band, left) / max(left.sum(), 1e-300)
+    group = np.minimum((mass.cumsum() - mass / 2) * _BY_BAND, _BY_BAND - 1).astype(np.int64)
+    member[np.arange(len(band)), group[band]] = left > 0
+    return member

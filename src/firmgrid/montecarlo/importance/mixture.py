@@ -1,8 +1,9 @@
 """Importance sampling from a mixture of tilted distributions.
 
-Each component multiplies the odds of every process by exp(tilt x severity), and reweights bands of
-periods; one more forces sets of outages. The plain distribution keeps every weight below
-1 / `PLAIN_SHARE`, so nothing can be missed for good, and any mixture gives an unbiased estimate.
+Each component multiplies the odds of every failure process by exp(tilt x severity), and reweights
+bands of periods. One more forces sets of outages, each in bands of its own. A sample's weight is
+its true probability over the whole mixture's (the balance heuristic). The plain distribution keeps
+every weight below 1 / `PLAIN_SHARE`, so any mixture gives an unbiased estimate.
 """
 
 from collections.abc import Sequence
@@ -14,20 +15,15 @@ from scipy import sparse
 
 from firmgrid.arrays import Floats, Ints
 from firmgrid.montecarlo.common_random_numbers import CommonRandomNumbers
-from firmgrid.montecarlo.importance.contingencies import (
-    WIDTH,
-    joint_probability,
-    members,
-    with_outages,
-)
+from firmgrid.montecarlo.importance.candidates import WIDTH, joint_probability, members
+from firmgrid.montecarlo.importance.contingencies import margin_bands, with_outages
 from firmgrid.montecarlo.states.sampler import Sampler, uniforms
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
 from firmgrid.system.numbering import floats
 
 PLAIN_SHARE = 0.1
-_BAND_EDGES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8)
-_MOST_TILT = 25.0
+_MOST_TILT, _MOST_EXPONENT = 25.0, 600.0
 
 
 class Mixture(NamedTuple):
@@ -42,6 +38,7 @@ class Mixture(NamedTuple):
     forced_shares: Floats = np.zeros(0)
     """Of all samples, so that these and `shares` sum to 1."""
     forced_bands: Floats = np.zeros(0)
+    """A row for each set, or one for all."""
 
 
 class Draw(NamedTuple):
@@ -59,13 +56,14 @@ class ExponentialTilts:
     """The distributions that tilting can make. A period is as tight as it is in any of `aims`."""
 
     def __init__(self, common: CommonRandomNumbers, aims: Sequence[Grid]) -> None:
-        self.common, self.grid, self.aims = common, common.reference, aims
+        self.common, self.grid = common, common.reference
         self.process, self.severity = common.process, common.severity
         self.chance = floats(mode.probability for one in common.processes for mode in one.modes)
         self.sound = floats(1 - process.probability for process in common.processes)
-        weight, band = self.grid.periods.weight, np.min([_bands(grid) for grid in aims], axis=0)
+        self.rate = self._by_process(self.chance)
+        band = np.min([margin_bands(grid) for grid in aims], axis=0)
         self.band: Ints = np.unique(band, return_inverse=True)[1]
-        self.band_weight = np.maximum(np.bincount(self.band, weight), 1e-300)
+        self.band_weight = np.maximum(np.bincount(self.band, self.grid.periods.weight), 1e-300)
 
     def _by_process(self, values: Floats) -> Floats:
         return np.bincount(self.process, values, len(self.sound)).astype(np.float64)
@@ -88,38 +86,44 @@ class ExponentialTilts:
             low, high = np.where(above, low, middle), np.where(above, middle, high)
         return low
 
-    def log_ratios(self, mixture: Mixture, severity: sparse.csr_array, band: Ints) -> Floats:
-        """Of each component's share times its density, over the plain density, in each state."""
-        totals = np.array([np.log(self.modes(tilt)[1]).sum() for tilt in mixture.tilts])
-        by_band = np.log(mixture.bands / self.band_weight).T + np.log(mixture.shares) - totals
-        ratios: Floats = severity @ mixture.tilts.T + by_band[band]
+    def tilted_ratios(self, tilts: Floats, severity: sparse.csr_array) -> Floats:
+        """By state and row of tilts: the density of the outages over the plain one."""
+        totals = np.array([np.log(self.modes(tilt)[1]).sum() for tilt in tilts])
+        ratios: Floats = np.exp(np.minimum(severity @ tilts.T - totals, _MOST_EXPONENT))
         return ratios
 
-    def forced_ratio(self, mixture: Mixture, severity: sparse.csr_array, band: Ints) -> Floats:
-        """Likewise for the component that forces outages, but not as a logarithm."""
-        if not len(mixture.forced):
-            return np.zeros(len(band))
-        sets, own = mixture.forced, members(mixture.forced)
-        shape = len(self.sound), len(sets)
-        holds = severity @ sparse.csr_array(
-            (np.ones(own.sum()), (sets[own], np.nonzero(own)[0])), shape
+    def forced_ratios(self, mixture: Mixture, severity: sparse.csr_array) -> Floats:
+        """By state and band: the forcing component's share times its density, over the plain one."""
+        sets, own, bands = mixture.forced, members(mixture.forced), len(self.band_weight)
+        if not len(sets):
+            return np.zeros((severity.shape[0], bands))
+        # Only a state with a set's rarest member can hold it, and few states have that.
+        rarest = sets[np.arange(len(sets)), self.rate[sets].argmin(axis=1)]
+        keyed = sparse.csr_array(
+            (np.ones(len(sets)), (rarest, np.arange(len(sets)))), (len(self.rate), len(sets))
         )
-        odds = mixture.forced_shares / joint_probability(sets, 1 - self.sound)
-        holds.data = odds[holds.indices] * (holds.data == own.sum(axis=1)[holds.indices])
-        ratio: Floats = holds.sum(axis=1) * (mixture.forced_bands / self.band_weight)[band]
-        return ratio
+        holds = sparse.csr_array(severity @ keyed)
+        state, which = np.repeat(np.arange(holds.shape[0]), np.diff(holds.indptr)), holds.indices
+        involved, column = np.unique(sets, return_inverse=True)
+        out, column = severity[:, involved].astype(np.bool_).toarray(), column.reshape(sets.shape)
+        holds.data[:] = 1.0
+        for place in range(own.sum(axis=1).max()):
+            holds.data *= out[state, column[which, place]]
+        odds = mixture.forced_shares / joint_probability(sets, self.rate)
+        ratios: Floats = holds @ (odds[:, np.newaxis] * mixture.forced_bands / self.band_weight)
+        return ratios
+
+    def component_ratios(self, mixture: Mixture, severity: sparse.csr_array, band: Ints) -> Floats:
+        """By state: each component's share times its density over the plain; forcing last."""
+        by_band = (mixture.bands / self.band_weight).T * mixture.shares
+        forced = self.forced_ratios(mixture, severity)[np.arange(len(band)), band]
+        return np.column_stack(
+            [self.tilted_ratios(mixture.tilts, severity) * by_band[band], forced]
+        )
 
     def sampler(self, seed: str, tilt: Floats, bands: Floats) -> Sampler:
         periods = self.grid.periods.weight * (bands / self.band_weight)[self.band]
         return Sampler(self.grid, seed, self.modes(tilt)[0], periods, self.common.processes)
-
-
-def _bands(grid: Grid) -> Ints:
-    """From 0, the periods with the least margin when nothing is out."""
-    levels, level = np.unique(grid.ceiling - grid.periods.total_load, return_inverse=True)
-    mass = np.bincount(level, grid.periods.weight, len(levels))
-    bands: Ints = np.searchsorted(_BAND_EDGES, mass.cumsum() - mass, side="right")[level]
-    return bands
 
 
 class MixtureSampler:
@@ -130,16 +134,54 @@ class MixtureSampler:
         # A plan of format 1 has no tilts for the parts that only a variant has.
         unknown = (0, 0), (0, len(family.sound) - mixture.tilts.shape[1])
         self._mixture = mixture = mixture._replace(tilts=np.pad(mixture.tilts, unknown))
-        rows = list(zip(mixture.tilts, mixture.bands, strict=True))
-        rows += [(mixture.tilts[0], mixture.forced_bands)] * bool(len(mixture.forced))
+        rows = [
+            *zip(mixture.tilts, mixture.bands, strict=True),
+            (mixture.tilts[0], mixture.bands[0]),
+        ]
         self._samplers = [family.sampler(f"{seed}/{n}", *row) for n, row in enumerate(rows)]
+        self._last: Draw | None = None
 
     def draw(self, start: int, count: int) -> Draw:
+        """The last draw is kept, since each variant of a network asks for it in turn."""
+        last = self._last  # another thread may replace it
+        if last is None or (last.start, len(last.weights)) != (start, count):
+            last = self._last = self._draw(start, count)
+        return last
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_last": None}
+
+    def density(self, modes: States, start: Floats, stop: Floats) -> Floats:
+        """The mixture's density over the plain one, summed from `start` to `stop` in each state.
+
+        Times are counted in periods, and the states' own periods are ignored.
+        """
+        family, mixture, severity = self.family, self._mixture, self.family.common.severities(modes)
+        by_band = mixture.shares[:, np.newaxis] * mixture.bands / family.band_weight
+        ratios = np.einsum("sk,kb->sb", family.tilted_ratios(mixture.tilts, severity), by_band)
+        ratios += family.forced_ratios(mixture, severity)
+        first, last = (
+            np.minimum(time, len(family.band) - 1).astype(np.int64) for time in (start, stop)
+        )
+        spans, rows = self._before[last] - self._before[first], np.arange(len(start))
+        spans[rows, family.band[first]] -= start - first
+        spans[rows, family.band[last]] += stop - last
+        density: Floats = np.einsum("sb,sb->s", ratios, spans)
+        return density
+
+    @cached_property
+    def _before(self) -> Floats:
+        """How many periods of each band come before each period."""
+        marks = np.eye(len(self.family.band_weight))[self.family.band]
+        before: Floats = marks.cumsum(axis=0) - marks
+        return before
+
+    def _draw(self, start: int, count: int) -> Draw:
         family, mixture = self.family, self._mixture
         forcing = mixture.forced_shares.sum()
         sizes = np.floor(np.append(mixture.shares, forcing) * count).astype(np.int64)
         sizes[0] += count - sizes.sum()
-        parts = [x.states(start, int(size)) for x, size in zip(self._samplers, sizes, strict=False)]
+        parts = [x.states(start, int(size)) for x, size in zip(self._samplers, sizes, strict=True)]
         if sizes[-1]:
             parts[-1] = self._force(parts[-1], start)
         modes, shares = (
@@ -147,43 +189,34 @@ class MixtureSampler:
             mixture.forced_shares * (sizes[-1] / count / (forcing or 1)),
         )
         drawn = mixture._replace(shares=sizes[:-1] / count, forced_shares=shares)
-        seen = family.common.severities(modes), family.band[modes.period]
-        with np.errstate(over="ignore", divide="ignore"):
-            tilted = np.exp(family.log_ratios(drawn, *seen)).sum(axis=1)
-        weights = 1 / (tilted + family.forced_ratio(drawn, *seen))
-        return Draw(self, start, modes, weights, np.unique(np.append(0, sizes.cumsum())).tolist())
-
-    def density(self, modes: States, start: Floats, stop: Floats) -> Floats:
-        """The mixture's density over the plain one, summed from `start` to `stop` in each state.
-
-        Times are counted in periods, and the states' own periods are ignored.
-        """
-        family, mixture = self.family, self._mixture
-        severity, band = family.common.severities(modes), np.zeros(len(start), np.int64)
-        flat = mixture._replace(
-            bands=np.tile(family.band_weight, (len(mixture.shares), 1)),
-            forced_bands=family.band_weight,
+        ratios = family.component_ratios(
+            drawn, family.common.severities(modes), family.band[modes.period]
         )
-        tilted = np.exp(np.minimum(family.log_ratios(flat, severity, band), 600))
-        by_state = np.column_stack([tilted, family.forced_ratio(flat, severity, band)])
-        (hourly, before), ends = self._by_period, []
-        for time in (start, stop):
-            period = np.minimum(time, len(hourly) - 1).astype(np.int64)
-            ends.append((before[period], (time - period)[:, np.newaxis] * hourly[period]))
-        spans = (ends[1][0] - ends[0][0]) + (ends[1][1] - ends[0][1])
-        density: Floats = np.einsum("sk,sk->s", by_state, spans)
-        return density
-
-    @cached_property
-    def _by_period(self) -> tuple[Floats, Floats]:
-        """Each component's factor on each period, and its sum over the periods before."""
-        family, mixture = self.family, self._mixture
-        forced = mixture.forced_bands if len(mixture.forced) else family.band_weight
-        hourly = (np.vstack([mixture.bands, forced]) / family.band_weight).T[family.band]
-        return hourly, hourly.cumsum(axis=0) - hourly
+        return Draw(
+            self,
+            start,
+            modes,
+            1 / ratios.sum(axis=1),
+            np.unique(np.append(0, sizes.cumsum())).tolist(),
+        )
 
     def _force(self, modes: States, start: int) -> States:
-        shares = self._mixture.forced_shares.cumsum()
-        chances = uniforms(self.seed, "forced", start + np.arange(len(modes.period)))[:, 0]
-        sets = self._mixture.forced[np.searchsorted(shares[:-1], chances * shares[-1])]
-        return with_outages(modes, self.family.common.first_mode[sets])
+        family, mixture, bands = self.family, self._mixture, len(self.family.band_weight)
+        size, weight = len(modes.period), family.grid.periods.weight
+        chances = uniforms(self.seed, "forced", start + np.arange(size), 2)
+        shares = (mixture.forced_shares[:, np.newaxis] * mixture.forced_bands).cumsum()
+        which, band = np.divmod(
+            np.searchsorted(shares[:-1], chances[:, 0] * shares[-1], "right"), bands
+        )
+        by_band = np.argsort(family.band, kind="stable")
+        edges = np.searchsorted(family.band[by_band], np.arange(bands + 1))
+        running = np.append(0, weight[by_band].cumsum())
+        place = (
+            np.searchsorted(
+                running, running[edges[band]] + chances[:, 1] * family.band_weight[band]
+            )
+            - 1
+        )
+        modes = modes.replace(period=by_band[np.clip(place, edges[band], edges[band + 1] - 1)])
+        more = family.common.first_mode[mixture.forced[which]]
+        return with_outages(modes, np.repeat(np.arange(size), more.shape[1]), more.ravel())

@@ -7,13 +7,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from firmgrid.arrays import Floats, Ints
-from firmgrid.evaluate.protocol import batch_size, new_evaluator
+from firmgrid.arrays import Floats
 from firmgrid.execution.control import Execution
-from firmgrid.execution.options import Options
 from firmgrid.montecarlo.common_random_numbers import CommonRandomNumbers
-from firmgrid.montecarlo.importance.contingencies import harmful_outages
 from firmgrid.montecarlo.importance.cross_entropy import Pilot, run_pilot
+from firmgrid.montecarlo.importance.forcing import forced_mixture
 from firmgrid.montecarlo.importance.mixture import (
     PLAIN_SHARE,
     Draw,
@@ -31,15 +29,12 @@ from firmgrid.montecarlo.source import (
     Trial,
 )
 from firmgrid.montecarlo.stopping import StoppingRule
-from firmgrid.recorders.batch import Batch, evaluate_states
+from firmgrid.recorders.batch import Batch
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
-from firmgrid.system.kernels.states import States
-from firmgrid.system.numbering import ints
 
 _WORTH_A_PILOT = 12
 """Plain chunks still to go, below which those end before a pilot would."""
-_SCREENED = 2**15
 
 
 class WeightedSource(SampleSource):
@@ -80,7 +75,11 @@ class WeightedSource(SampleSource):
     @cached_property
     def family(self) -> ExponentialTilts:
         common = CommonRandomNumbers(self.request.grids, in_time=self.span != "state")
-        return ExponentialTilts(common, self.request.aims or self.request.grids[:1])
+        return ExponentialTilts(common, self.request.aimed_at)
+
+    @cached_property
+    def _sampler(self) -> MixtureSampler:
+        return MixtureSampler(self.family, self.mixture, self.request.seed)
 
     def fits(self) -> bool:
         """Whether it can sample these grids at all."""
@@ -97,9 +96,8 @@ class WeightedSource(SampleSource):
         return plain.batch
 
     def drawer(self, grid: Grid) -> Drawer:
-        sampler = MixtureSampler(self.family, self.mixture, self.request.seed)
         translate = self.translator(grid)
-        return lambda start, count: translate(sampler.draw(start, count))
+        return lambda start, count: translate(self._sampler.draw(start, count))
 
     def unseen_share(self, grid: Grid) -> float:
         return 1 / PLAIN_SHARE
@@ -136,41 +134,23 @@ class WeightedSource(SampleSource):
         return pilot.mixture if self.pays(pilot, seen) else None
 
     def _pilot(self, execution: Execution) -> Pilot:
-        family, solving = self.family, self.options.for_losses_only()
+        family, solving, aims = self.family, self.options.for_losses_only(), self.request.aimed_at
+        screened = forced_mixture(
+            family, [(x, self.screen(x, execution, family.band)) for x in aims]
+        )
         simulators = [
-            (self.translator(grid), self.simulator(grid, self.control(grid), solving))
-            for grid in family.aims
+            (self.translator(x), self.simulator(x, self.control(x), solving)) for x in aims
         ]
 
         def harm(draw: Draw) -> Floats:
-            total = np.zeros(len(draw.weights))
+            """Each grid counts by its relative error, unless it has next to nothing to lose."""
+            found = []
             for translate, simulate in simulators:
                 execution.check()
-                total += np.concatenate(list(map(self.observe, simulate(translate(draw)))))
-            return total / np.maximum(draw.weights, 1e-300)
+                found.append(np.concatenate(list(map(self.observe, simulate(translate(draw))))))
+            totals = np.sum(found, axis=1, keepdims=True)
+            scales = np.maximum(totals, max(0.01 * totals.max(), 1e-300))
+            harms: Floats = (found / scales).sum(axis=0) / np.maximum(draw.weights, 1e-300)
+            return harms
 
-        def screen(periods: Ints) -> tuple[Ints, Floats]:
-            return self._screen(family.aims[0], periods, solving, execution)
-
-        return run_pilot(family, self.options.seed, self.pilot_size, screen, harm)
-
-    def _screen(
-        self, grid: Grid, periods: Ints, options: Options, execution: Execution
-    ) -> tuple[Ints, Floats]:
-        evaluator, control = new_evaluator(grid, options.evaluator), self.control(grid)
-        size = batch_size(grid, options.evaluator)
-
-        def harm(states: States) -> Floats:
-            found = [np.zeros(0)]
-            for start in range(0, len(states.period), size):
-                execution.check()
-                some = states.between(start, start + size)
-                found.append(
-                    WeightedSource.observe(self, evaluate_states(evaluator, control, some))
-                )
-            return np.concatenate(found)
-
-        budget = max(min(2 * size, _SCREENED), min(4 * len(grid.outages.processes), 16 * size))
-        sets, harms = harmful_outages(grid, periods, budget, harm)
-        shared = {process.key: number for process, number in self.family.common.numbers_in(grid)}
-        return ints(shared.get(process.key, -1) for process in grid.outages.processes)[sets], harms
+        return run_pilot(family, screened, self.request.seed, self.pilot_size, harm)
