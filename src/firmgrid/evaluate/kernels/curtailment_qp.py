@@ -9,9 +9,18 @@ import math
 
 import numpy as np
 
-from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.arrays import Floats, Ints
 from firmgrid.bundle import Bundle
+from firmgrid.evaluate.kernels.lanes import (
+    bits,
+    larger,
+    load,
+    padded_zeros,
+    store,
+    where,
+)
 from firmgrid.evaluate.kernels.tableau import (
+    BLOCKS,
     COLUMNS,
     FIRST_ROW,
     ROWS,
@@ -19,18 +28,26 @@ from firmgrid.evaluate.kernels.tableau import (
     WORTH,
     ZERO,
     Tableau,
-    move,
+    measure_room,
     pivot,
 )
+from firmgrid.evaluate.kernels.vectors import add_multiple, argmin, dot
 from firmgrid.jit import inline, kernel
 
 FAILED, UNCHANGED, CHANGED = -1, 0, 1
+_STILL = 1e-11
 
 
 class CurtailmentQp(Bundle):
-    loose: Flags
+    load: Floats
+    """By column: the demand, if the variable is a load, and otherwise 0."""
+    loose: Floats
+    """The same, for the loose loads only."""
     slope: Floats
     step: Floats
+    scratch: Floats
+    follows: Floats
+    """By row: the step of the basic variable."""
     load_rows: Ints
     gram: Floats
     multiplier: Floats
@@ -38,9 +55,12 @@ class CurtailmentQp(Bundle):
 
 def new_curtailment_qp(columns: int, limits: int) -> CurtailmentQp:
     return CurtailmentQp(
-        loose=np.zeros(columns, np.bool_),
-        slope=np.zeros(columns),
-        step=np.zeros(columns),
+        load=padded_zeros(columns),
+        loose=padded_zeros(columns),
+        slope=padded_zeros(columns),
+        step=padded_zeros(columns),
+        scratch=padded_zeros(columns),
+        follows=np.zeros(FIRST_ROW + limits),
         load_rows=np.zeros(limits, np.int64),
         gram=np.zeros((limits, limits)),
         multiplier=np.zeros(limits),
@@ -50,104 +70,102 @@ def new_curtailment_qp(columns: int, limits: int) -> CurtailmentQp:
 @kernel
 def share_curtailment(tableau: Tableau, qp: CurtailmentQp, buses: int) -> int:
     """Move to the fairest optimal dispatch, and say whether that changed anything."""
-    qp.loose[: tableau.size[COLUMNS]] = False
+    for block in range(tableau.size[BLOCKS]):
+        store(qp.load, block, 0.0)
+        store(qp.loose, block, 0.0)
+    for column in range(tableau.size[COLUMNS]):
+        qp.load[column] = _demand(tableau, tableau.nonbasic[column], buses)
     outcome, settled = UNCHANGED, True
-    for _ in range(50 + 4 * tableau.size[COLUMNS] + 20 * tableau.size[ROWS]):
+    for _ in range(50 + 8 * tableau.size[COLUMNS] + 40 * tableau.size[ROWS]):
         load_rows = _find_slopes(tableau, qp, buses)
-        if settled:
-            column = _loosen(tableau, qp, buses)
+        if settled and not _loosen_loads(tableau, qp):
+            column = argmin(qp.scratch, tableau.size[BLOCKS])
             if column < 0:
                 return outcome
-            if not qp.loose[column]:
-                _exchange_for_load(tableau, qp, column, load_rows)
-                load_rows = _find_slopes(tableau, qp, buses)
-        if not _find_newton_step(tableau, qp, load_rows):
+            _exchange_for_load(tableau, qp, column, load_rows, buses)
+            settled = False
+        elif _find_newton_step(tableau, qp, load_rows):
+            outcome, settled = CHANGED, _take_step(tableau, qp, buses)
+        else:
             return FAILED
-        outcome, settled = CHANGED, _take_step(tableau, qp)
     return FAILED
 
 
 @inline
-def _own_slope(tableau: Tableau, variable: int, buses: int) -> float:
-    if not buses <= variable < 2 * buses:
-        return 0.0
-    slope: float = tableau.value[variable] / tableau.high[variable] - 1.0
-    return slope
+def _demand(tableau: Tableau, variable: int, buses: int) -> float:
+    demand: float = tableau.high[variable]
+    return demand if (buses <= variable) & (variable < 2 * buses) else 0.0
 
 
-@kernel
+@inline
 def _find_slopes(tableau: Tableau, qp: CurtailmentQp, buses: int) -> int:
     """Fill in the reduced gradient and the rows of basic loads; return the number of those."""
-    columns, load_rows = tableau.size[COLUMNS], 0
-    for column in range(columns):
-        qp.slope[column] = _own_slope(tableau, tableau.nonbasic[column], buses)
+    blocks, load_rows = tableau.size[BLOCKS], 0
+    for block in range(blocks):
+        demand = load(qp.load, block)
+        store(qp.slope, block, where(demand > 0.0, -load(tableau.rise, block) / demand, 0.0))
     for row in range(FIRST_ROW, tableau.size[ROWS]):
-        if buses <= tableau.basic[row] < 2 * buses:
+        variable = tableau.basic[row]
+        if buses <= variable < 2 * buses:
             qp.load_rows[load_rows] = row
             load_rows += 1
-            slope = _own_slope(tableau, tableau.basic[row], buses)
-            for column in range(columns):
-                qp.slope[column] += slope * tableau.entries[row, column]
+            slope = tableau.value[variable] / tableau.high[variable] - 1.0
+            add_multiple(qp.slope, slope, tableau.entries[row], blocks)
     return load_rows
 
 
 @inline
-def _loosen(tableau: Tableau, qp: CurtailmentQp, buses: int) -> int:
-    """Let go of every load that should move. Returns one, else the steepest other column."""
-    load, other, steepest = -1, -1, ZERO
-    for column in range(tableau.size[COLUMNS]):
-        if abs(tableau.entries[TOTAL, column]) > ZERO or abs(tableau.entries[WORTH, column]) > ZERO:
-            continue
-        variable, slope = tableau.nonbasic[column], qp.slope[column]
-        end = tableau.low[variable] if slope > 0 else tableau.high[variable]
-        if abs(slope) <= ZERO or (tableau.value[variable] - end) * slope <= 0.0:
-            continue
-        if buses <= variable < 2 * buses:
-            qp.loose[column], load = True, column
-        elif abs(slope) > steepest:
-            other, steepest = column, abs(slope)
-    return load if load >= 0 else other
+def _loosen_loads(tableau: Tableau, qp: CurtailmentQp) -> bool:
+    """Let go of every load that should move. If none should, `scratch` ranks the other columns."""
+    found = 0
+    for block in range(tableau.size[BLOCKS]):
+        total, worth = load(tableau.entries[TOTAL], block), load(tableau.entries[WORTH], block)
+        slope, demand = load(qp.slope, block), load(qp.load, block)
+        room = where(slope > 0.0, load(tableau.fall, block), load(tableau.rise, block))
+        should = (abs(total) <= ZERO) & (abs(worth) <= ZERO) & (abs(slope) > ZERO) & (room > 0.0)
+        store(qp.loose, block, where(should, demand, load(qp.loose, block)))
+        store(qp.scratch, block, where(should, -abs(slope), math.inf))
+        found |= bits(should & (demand > 0.0))
+    return found != 0
 
 
 @inline
-def _exchange_for_load(tableau: Tableau, qp: CurtailmentQp, column: int, load_rows: int) -> None:
+def _exchange_for_load(
+    tableau: Tableau, qp: CurtailmentQp, column: int, load_rows: int, buses: int
+) -> None:
     row = qp.load_rows[0]
     for candidate in qp.load_rows[:load_rows]:
         if abs(tableau.entries[candidate, column]) > abs(tableau.entries[row, column]):
             row = candidate
-    _tied_pivot(tableau, row, column)
-    qp.loose[column] = True
+    _tied_pivot(tableau, qp, row, column, buses)
+    qp.loose[column] = qp.load[column]
 
 
-@kernel
-def _tied_pivot(tableau: Tableau, row: int, column: int) -> None:
+@inline
+def _tied_pivot(tableau: Tableau, qp: CurtailmentQp, row: int, column: int, buses: int) -> None:
     """Pivot on a column that neither objective minds, leaving both exactly as they are."""
     tableau.entries[TOTAL, column] = tableau.entries[WORTH, column] = 0.0
     pivot(tableau, row, column)
+    qp.load[column] = _demand(tableau, tableau.nonbasic[column], buses)
 
 
-@kernel
+@inline
 def _find_newton_step(tableau: Tableau, qp: CurtailmentQp, size: int) -> bool:
     """The Hessian is diagonal plus a term for each basic load, so Woodbury's identity applies."""
-    columns, gram, multiplier = tableau.size[COLUMNS], qp.gram, qp.multiplier
-    load = qp.step
-    for column in range(columns):
-        load[column] = tableau.high[tableau.nonbasic[column]] if qp.loose[column] else 0.0
+    blocks, gram, multiplier, weighted = tableau.size[BLOCKS], qp.gram, qp.multiplier, qp.scratch
     for i in range(size):  # Cholesky factor and forward substitution, a row at a time
-        entries = tableau.entries[qp.load_rows[i]]
+        row = qp.load_rows[i]
+        for block in range(blocks):
+            store(weighted, block, load(tableau.entries[row], block) * load(qp.loose, block))
         for j in range(i + 1):
-            others = tableau.entries[qp.load_rows[j]]
-            total = tableau.high[tableau.basic[qp.load_rows[i]]] if i == j else 0.0
-            for column in range(columns):
-                total += entries[column] * load[column] * others[column]
+            total = dot(weighted, tableau.entries[qp.load_rows[j]], blocks)
+            total += tableau.high[tableau.basic[row]] if i == j else 0.0
             for k in range(j):
                 total -= gram[i, k] * gram[j, k]
             if i == j and not total > 0.0:
                 return False
             gram[i, j] = math.sqrt(total) if i == j else total / gram[j, j]
-        total = 0.0
-        for column in range(columns):
-            total += entries[column] * load[column] * qp.slope[column]
+        total = dot(weighted, qp.slope, blocks)
         for k in range(i):
             total -= gram[i, k] * multiplier[k]
         multiplier[i] = total / gram[i, i]
@@ -155,50 +173,56 @@ def _find_newton_step(tableau: Tableau, qp: CurtailmentQp, size: int) -> bool:
         for k in range(i + 1, size):
             multiplier[i] -= gram[k, i] * multiplier[k]
         multiplier[i] /= gram[i, i]
-        for column in range(columns):
-            qp.slope[column] -= multiplier[i] * tableau.entries[qp.load_rows[i], column]
-    for column in range(columns):
-        qp.step[column] = -load[column] * qp.slope[column]
+        add_multiple(qp.slope, -multiplier[i], tableau.entries[qp.load_rows[i]], blocks)
+    for block in range(blocks):
+        store(qp.step, block, -load(qp.loose, block) * load(qp.slope, block))
     return True
 
 
 @inline
-def _step_fraction(tableau: Tableau, variable: int, step: float) -> float:
-    """The share of a step that a variable can take within its bounds."""
-    if abs(step) <= 1e-11:
-        return math.inf
-    end = tableau.high[variable] if step > 0 else tableau.low[variable]
-    share: float = max((end - tableau.value[variable]) / step, 0.0)
-    return share
-
-
-@kernel
-def _take_step(tableau: Tableau, qp: CurtailmentQp) -> bool:
+def _take_step(tableau: Tableau, qp: CurtailmentQp, buses: int) -> bool:
     """Follow the step until a bound stops it; True if none did."""
-    columns, step, value = tableau.size[COLUMNS], qp.step, tableau.value
-    length, stop_column, stop_row, stop_step = 1.0, -1, -1, 0.0
-    for column in range(columns):
-        reach = _step_fraction(tableau, tableau.nonbasic[column], step[column])
-        if reach < length:
-            length, stop_column, stop_step = reach, column, step[column]
+    blocks, step, value = tableau.size[BLOCKS], qp.step, tableau.value
+    for block in range(blocks):
+        way = load(step, block)
+        room = where(way > 0.0, load(tableau.rise, block), load(tableau.fall, block))
+        reach = larger(room / abs(way), 0.0)
+        store(qp.scratch, block, where((abs(way) > _STILL) & (reach < 1.0), reach, math.inf))
+    stop_column, stop_row = argmin(qp.scratch, blocks), -1
+    length = qp.scratch[stop_column] if stop_column >= 0 else 1.0
     for row in range(FIRST_ROW, tableau.size[ROWS]):
-        follows, partner, strongest = 0.0, -1, ZERO
-        for column in range(columns):
-            if qp.loose[column]:
-                follows += tableau.entries[row, column] * step[column]
-                if abs(tableau.entries[row, column]) > strongest:
-                    partner, strongest = column, abs(tableau.entries[row, column])
-        reach = _step_fraction(tableau, tableau.basic[row], follows)
-        if reach < length and partner >= 0:
-            length, stop_column, stop_row, stop_step = reach, partner, row, follows
-    for column in range(columns):
-        if step[column] != 0.0 and length > 0.0:
-            move(tableau, column, value[tableau.nonbasic[column]] + length * step[column])
+        variable, follows = tableau.basic[row], dot(tableau.entries[row], step, blocks)
+        qp.follows[row], end = (
+            follows,
+            tableau.high[variable] if follows > 0 else tableau.low[variable],
+        )
+        share = max((end - value[variable]) / follows, 0.0)
+        if abs(follows) > _STILL and share < length:
+            partner = _strongest_loose(tableau, qp, row)
+            if partner >= 0:
+                length, stop_column, stop_row = share, partner, row
+    if length > 0.0:
+        for row in range(FIRST_ROW, tableau.size[ROWS]):
+            value[tableau.basic[row]] += length * qp.follows[row]
+        for column in range(tableau.size[COLUMNS]):
+            value[tableau.nonbasic[column]] += length * step[column]
+            measure_room(tableau, column)
     if stop_column < 0:
         return True
+    rising = (qp.follows[stop_row] if stop_row >= 0 else step[stop_column]) > 0
     if stop_row >= 0:
-        _tied_pivot(tableau, stop_row, stop_column)
+        _tied_pivot(tableau, qp, stop_row, stop_column, buses)
     stopped = tableau.nonbasic[stop_column]
-    value[stopped] = tableau.high[stopped] if stop_step > 0 else tableau.low[stopped]
-    qp.loose[stop_column] = False
+    value[stopped] = tableau.high[stopped] if rising else tableau.low[stopped]
+    measure_room(tableau, stop_column)
+    qp.loose[stop_column] = 0.0
     return False
+
+
+@inline
+def _strongest_loose(tableau: Tableau, qp: CurtailmentQp, row: int) -> int:
+    for block in range(tableau.size[BLOCKS]):
+        size = abs(load(tableau.entries[row], block))
+        counts = (load(qp.loose, block) > 0.0) & (size > ZERO)
+        store(qp.scratch, block, where(counts, -size, math.inf))
+    return argmin(qp.scratch, tableau.size[BLOCKS])

@@ -7,11 +7,13 @@ could spoil that, the flows are checked against the injections.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.evaluate.kernels.limits import GAVE_UP, NEW_PER_ROUND, Limits, append_limit
 from firmgrid.evaluate.kernels.topology import Topology
+from firmgrid.evaluate.kernels.vectors import scale
 from firmgrid.jit import inline, kernel
 
 _CACHED_NUMBERS = 2**21
@@ -24,7 +26,9 @@ class Factors(Bundle):
     order: Ints
     step_of: Ints
     first_tie: Ints
-    tie_bus: Ints
+    tie_bus: NDArray[np.uint32]
+    sweep: NDArray[np.uint32]
+    """Rows of a tie, its own bus and its `tie_bus`, in an order that elimination allows."""
     tie_step: Ints
     first_incoming: Ints
     incoming_tie: Ints
@@ -32,6 +36,7 @@ class Factors(Bundle):
     tie_weight: Floats
     tie_share: Floats
     inverse_pivot: Floats
+    """By bus."""
     stale: Flags
     angle: Floats
     overloaded: Ints
@@ -51,20 +56,27 @@ def new_factors(buses: int, from_bus: Ints, to_bus: Ints, susceptance: Floats) -
     later: list[set[int]] = [set() for _ in range(buses)]
     for ends in zip(step_of[from_bus].tolist(), step_of[to_bus].tolist(), strict=True):
         later[min(ends)].add(max(ends))
-    for ties in later:
-        if ties:
-            later[min(ties)] |= ties - {min(ties)}
-    counts = [len(ties) for ties in later]
-    targets = np.array([step for ties in later for step in sorted(ties)], np.int64)
+    height = [0] * buses
+    for step, tied in enumerate(later):
+        if tied:
+            parent = min(tied)
+            later[parent] |= tied - {parent}
+            height[parent] = max(height[parent], height[step] + 1)
+    counts = [len(tied) for tied in later]
+    targets = np.array([step for tied in later for step in sorted(tied)], np.int64)
+    steps, first_tie = np.repeat(np.arange(buses), counts), np.append(0, np.cumsum(counts))
+    # Steps of one height in the elimination tree are independent, so the processor overlaps them.
+    ties = np.lexsort((first_tie[steps] - np.arange(len(steps)), np.array(height)[steps]))
     incoming = np.argsort(targets, kind="stable")
     slots = max(1, min(len(susceptance), _CACHED_NUMBERS // buses))
     ac = susceptance[susceptance != 0]
     return Factors(
         order=order,
         step_of=step_of,
-        first_tie=np.concatenate([[0], np.cumsum(counts)]),
-        tie_bus=order[targets],
-        tie_step=np.repeat(np.arange(buses), counts),
+        first_tie=first_tie,
+        tie_bus=order[targets].astype(np.uint32),
+        sweep=np.column_stack([ties, order[steps[ties]], order[targets[ties]]]).astype(np.uint32),
+        tie_step=steps,
         first_incoming=np.searchsorted(targets[incoming], np.arange(buses + 1)),
         incoming_tie=incoming,
         susceptance=susceptance,
@@ -130,9 +142,9 @@ def refactor(factors: Factors, topology: Topology) -> None:
             pivot += factors.tie_weight[tie]
             size += abs(factors.tie_weight[tie])
         factors.resonant[step] = abs(pivot) < 1e-7 * max(size, own)
-        factors.inverse_pivot[step] = 1.0 / pivot if pivot != 0.0 else 0.0
+        factors.inverse_pivot[bus] = 1.0 / pivot if pivot != 0.0 else 0.0
         for tie in range(first, last):
-            factors.tie_share[tie] = factors.tie_weight[tie] * factors.inverse_pivot[step]
+            factors.tie_share[tie] = factors.tie_weight[tie] * factors.inverse_pivot[bus]
         if last > first:
             factors.stale[factors.step_of[factors.tie_bus[first]]] = True
 
@@ -150,21 +162,16 @@ def label_by_ties(factors: Factors, island: Ints) -> int:
     return islands
 
 
-@inline
+@kernel
 def _solve(factors: Factors, values: Floats) -> None:
     """Turn injections into angles, in place."""
-    for step in range(len(values)):
-        bus = factors.order[step]
-        injection = values[bus]
-        for tie in range(factors.first_tie[step], factors.first_tie[step + 1]):
-            values[factors.tie_bus[tie]] += factors.tie_share[tie] * injection
-        values[bus] = injection * factors.inverse_pivot[step]
-    for step in range(len(values) - 1, -1, -1):
-        bus = factors.order[step]
-        angle = values[bus]
-        for tie in range(factors.first_tie[step], factors.first_tie[step + 1]):
-            angle += factors.tie_share[tie] * values[factors.tie_bus[tie]]
-        values[bus] = angle
+    sweep, share = factors.sweep, factors.tie_share
+    for turn in range(len(sweep)):
+        values[sweep[turn, 2]] += share[sweep[turn, 0]] * values[sweep[turn, 1]]
+    for bus in range(len(values)):
+        values[bus] *= factors.inverse_pivot[bus]
+    for turn in range(len(sweep) - 1, -1, -1):
+        values[sweep[turn, 1]] += share[sweep[turn, 0]] * values[sweep[turn, 2]]
 
 
 @inline
@@ -180,8 +187,7 @@ def add_overloads(
 ) -> int:
     """Find the flows, add the worst overloaded branches to `limits` and return how many."""
     angle, flow = factors.angle, topology.flow
-    for bus in range(len(angle)):
-        angle[bus] = injection[bus]
+    scale(injection, 1.0, angle)
     if factors.has_capacitors and factors.resonant.any():
         return GAVE_UP
     _solve(factors, angle)
@@ -212,8 +218,7 @@ def add_overloads(
             ptdf[topology.from_bus[worst]] = factors.susceptance[worst]
             ptdf[topology.to_bus[worst]] = -factors.susceptance[worst]
             _solve(factors, ptdf)
-        for bus in range(len(ptdf)):
-            limits.weights[row, bus] = ptdf[bus]
+        scale(ptdf, 1.0, limits.weights[row])
     return overloads
 
 

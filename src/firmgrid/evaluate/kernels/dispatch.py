@@ -7,96 +7,132 @@ stands only if its flows, computed afresh, are within every rating and it meets 
 
 import math
 
+from firmgrid.evaluate.kernels.certificate import serves_the_most
 from firmgrid.evaluate.kernels.curtailment_qp import CHANGED, FAILED, share_curtailment
 from firmgrid.evaluate.kernels.dc import add_overloads
-from firmgrid.evaluate.kernels.dispatcher import BY_RULE, DC, TRANSPORT, UNLIMITED, Dispatcher
+from firmgrid.evaluate.kernels.dispatcher import (
+    BY_RULE,
+    COPPERPLATE,
+    DC,
+    RESUME,
+    TRANSPORT,
+    UNLIMITED,
+    Dispatcher,
+)
 from firmgrid.evaluate.kernels.dual_simplex import dual_simplex
 from firmgrid.evaluate.kernels.initial_dispatch import (
+    choose_marginals,
     dispatch_without_ratings,
     spread_all_supply,
     total_by_island,
 )
 from firmgrid.evaluate.kernels.limits import GAVE_UP, append_limit
+from firmgrid.evaluate.kernels.linking import address_of, call_at
 from firmgrid.evaluate.kernels.tableau import (
     COLUMNS,
     FIRST_ROW,
-    TOTAL,
-    WORTH,
-    ZERO,
-    Tableau,
+    ROWS,
     admit,
     fill_injections,
-    move,
     pivot,
-    served_at_most,
+    reprice,
     start,
 )
 from firmgrid.evaluate.kernels.transport import add_cuts, route
-from firmgrid.jit import inline, kernel
+from firmgrid.evaluate.kernels.vectors import scale, sum_of
+from firmgrid.jit import entry, inline, kernel
 from firmgrid.system.kernels import LOSS_MW
 
 
-@kernel
-def serve(dispatcher: Dispatcher, question: int) -> float:
-    """The most load that can be served, or NaN if that could not be proved."""
-    tableau, limits, buses = dispatcher.tableau, dispatcher.limits, len(dispatcher.worth)
-    demand, optimal = total_by_island(dispatcher, question), _rest_devices(dispatcher)
-    if dispatcher.model == TRANSPORT and optimal:
-        served = _serve_by_max_flow(dispatcher)
-        if question != BY_RULE or demand - served <= LOSS_MW:
-            return served
-    if question == UNLIMITED:
-        spread_all_supply(dispatcher)
-    else:
-        dispatch_without_ratings(dispatcher)
-    limits.used[0] = 0
-    repaired, shared = False, True
-    while True:
-        broken = _add_broken_limits(dispatcher) if optimal else 0
-        if broken == GAVE_UP:
-            return math.nan
-        if broken or not optimal:
-            if not repaired and not _start_tableau(dispatcher, question == BY_RULE):
-                return math.nan
-            admit(tableau, limits, dispatcher.injection)
-            if not dual_simplex(tableau, dispatcher.tolerance):
-                return math.nan
-            optimal, repaired, shared = True, True, question != BY_RULE
-        elif shared or demand - _served(tableau, buses) <= LOSS_MW:
-            break
-        else:
-            outcome, shared = share_curtailment(tableau, dispatcher.qp, buses), True
-            if outcome == FAILED:
-                return math.nan
-            if outcome != CHANGED:
-                break
-    served = _served(tableau, buses)
-    return served if not repaired or _is_proved(dispatcher, served, demand) else math.nan
+def linked(dispatcher: Dispatcher) -> Dispatcher:
+    """The dispatcher, ready for `serve`, which is thus compiled once for all that call it."""
+    return dispatcher.replace(serve_address=address_of(_serve, dispatcher, BY_RULE))
 
 
 @inline
-def _rest_devices(dispatcher: Dispatcher) -> bool:
-    """Set every device to zero; True if only a rating could make it worth moving one."""
-    tableau, island, idle = dispatcher.tableau, dispatcher.topology.island, True
-    for device in range(2 * len(island), len(tableau.into)):
-        tableau.value[device], out_of = 0.0, tableau.out_of[device]
+def serve(dispatcher: Dispatcher, question: int) -> float:
+    """The most load that can be served, or NaN if that could not be proved."""
+    served: float = call_at(dispatcher.serve_address, dispatcher, question)
+    return served
+
+
+@inline
+def was_repaired(dispatcher: Dispatcher) -> bool:
+    """Whether the last answer took a tableau; if not, it is that of the islands' copper plates."""
+    return bool(dispatcher.tableau.size[ROWS])
+
+
+@entry
+def _serve(dispatcher: Dispatcher, question: int) -> float:
+    resumed, question = question & RESUME and was_repaired(dispatcher), question & ~RESUME
+    tableau, tolerance, buses = dispatcher.tableau, dispatcher.tolerance, len(dispatcher.worth)
+    demand = total_by_island(dispatcher, question)
+    moved = _set_objective(dispatcher, question) if resumed else math.inf
+    shared, unchecked, pending = question != BY_RULE, moved > tolerance, moved > tolerance
+    if moved == math.inf:
+        tableau.size[ROWS] = dispatcher.limits.used[0] = 0
+        shared, pending = True, _rest_links(dispatcher)
+        if dispatcher.model == TRANSPORT and _stores_are_idle(dispatcher):
+            served = _serve_by_max_flow(dispatcher)
+            if question != BY_RULE or demand - served <= LOSS_MW:
+                return served
+        if question == UNLIMITED:
+            spread_all_supply(dispatcher)
+        else:
+            dispatch_without_ratings(dispatcher)
+    while True:
+        if unchecked and dispatcher.model != COPPERPLATE:
+            fill_injections(tableau, buses, dispatcher.injection)
+            broken = 0 if pending else _add_broken_limits(dispatcher)
+            if broken == GAVE_UP:
+                return math.nan
+            if broken or pending:
+                if not was_repaired(dispatcher) and not _start_tableau(dispatcher, question):
+                    return math.nan
+                admit(tableau, dispatcher.limits, dispatcher.injection)
+                if not dual_simplex(tableau, tolerance):
+                    return math.nan
+                shared, pending = question != BY_RULE, False
+                continue
+        served = _served(dispatcher)
+        if shared or demand - served <= LOSS_MW:
+            break
+        outcome, shared = share_curtailment(tableau, dispatcher.qp, buses), True
+        if outcome == FAILED:
+            return math.nan
+        unchecked = outcome == CHANGED
+    proved = not was_repaired(dispatcher) or serves_the_most(dispatcher, served, demand)
+    return served if proved else math.nan
+
+
+@inline
+def _served(dispatcher: Dispatcher) -> float:
+    return sum_of(dispatcher.tableau.value[len(dispatcher.worth) : 2 * len(dispatcher.worth)])
+
+
+@inline
+def _rest_links(dispatcher: Dispatcher) -> bool:
+    """Set every HVDC link to zero; True if one joins islands, and so may be worth moving."""
+    tableau, island, joins = dispatcher.tableau, dispatcher.topology.island, False
+    for device in range(2 * len(island), 2 * len(island) + len(dispatcher.lines.links)):
+        tableau.value[device] = 0.0
         if tableau.high[device] > tableau.low[device]:
-            idle &= out_of >= 0 and island[out_of] == island[tableau.into[device]]
+            joins |= island[tableau.out_of[device]] != island[tableau.into[device]]
+    return joins
+
+
+@inline
+def _stores_are_idle(dispatcher: Dispatcher) -> bool:
+    tableau, idle = dispatcher.tableau, True
+    for device in range(tableau.variables - len(dispatcher.merit_order), tableau.variables):
+        idle &= tableau.high[device] == tableau.low[device]
     return idle
 
 
 @inline
-def _served(tableau: Tableau, buses: int) -> float:
-    total = 0.0
-    for bus in range(buses):
-        total += tableau.value[buses + bus]
-    return total
-
-
-@inline
 def _serve_by_max_flow(dispatcher: Dispatcher) -> float:
-    value, high, excess = dispatcher.tableau.value, dispatcher.tableau.high, dispatcher.injection
-    buses, served = len(excess), 0.0
+    value, high, buses = dispatcher.tableau.value, dispatcher.tableau.high, len(dispatcher.worth)
+    excess, served = dispatcher.excess, 0.0
     for bus in range(buses):
         excess[bus] = high[bus] - high[buses + bus]
     route(dispatcher.topology, dispatcher.paths, excess, dispatcher.tolerance)
@@ -109,28 +145,38 @@ def _serve_by_max_flow(dispatcher: Dispatcher) -> float:
 
 @inline
 def _add_broken_limits(dispatcher: Dispatcher) -> int:
-    topology, limits, injection = dispatcher.topology, dispatcher.limits, dispatcher.injection
-    fill_injections(dispatcher.tableau, injection)
+    topology, limits, tolerance = dispatcher.topology, dispatcher.limits, 4 * dispatcher.tolerance
+    injection = dispatcher.injection[: len(dispatcher.worth)]
     if dispatcher.model == DC:
-        return add_overloads(
-            dispatcher.factors, topology, injection, limits, 4 * dispatcher.tolerance
-        )
-    if dispatcher.model == TRANSPORT:
-        return add_cuts(topology, dispatcher.paths, injection, limits, 4 * dispatcher.tolerance)
-    return 0
+        return add_overloads(dispatcher.factors, topology, injection, limits, tolerance)
+    scale(injection, 1.0, dispatcher.excess)
+    return add_cuts(topology, dispatcher.paths, dispatcher.excess, limits, tolerance)
+
+
+@kernel
+def _set_objective(dispatcher: Dispatcher, question: int) -> float:
+    """The rule minds the worth of loads, and other questions the stores' costs. See `reprice`."""
+    cost, buses, by_rule = dispatcher.tableau.cost, len(dispatcher.worth), question == BY_RULE
+    stores = cost[dispatcher.tableau.variables - len(dispatcher.store_cost) :]
+    scale(dispatcher.store_cost, 0.0 if by_rule else 1.0, stores)
+    if dispatcher.tiered:
+        scale(dispatcher.worth, -1.0 if by_rule else 0.0, cost[buses:])
+    return reprice(dispatcher.tableau)
 
 
 @inline
-def _start_tableau(dispatcher: Dispatcher, by_rule: bool) -> bool:
+def _start_tableau(dispatcher: Dispatcher, question: int) -> bool:
     """Add each island's balance, with its marginal variable basic: an optimal basis so far."""
     tableau, limits, islands = dispatcher.tableau, dispatcher.limits, dispatcher.islands
     island, buses = dispatcher.topology.island, len(dispatcher.worth)
-    start(tableau, dispatcher.worth, by_rule)
+    if question != UNLIMITED:
+        choose_marginals(dispatcher)
+    start(tableau, buses, dispatcher.store_cost)
     row, moves = FIRST_ROW + limits.used[0], islands.left[: islands.found[0]]
-    moves[:] = 0.0
-    for variable in tableau.nonbasic[: tableau.size[COLUMNS]]:
+    moves[:] = len(moves) == 1
+    for variable in tableau.nonbasic[: tableau.size[COLUMNS] if len(moves) > 1 else 0]:
         for bus in (tableau.into[variable], tableau.out_of[variable]):
-            if bus >= 0:
+            if bus < buses:
                 moves[island[bus]] = 1.0
     for number in range(len(moves)):
         if moves[number]:
@@ -147,32 +193,4 @@ def _start_tableau(dispatcher: Dispatcher, by_rule: bool) -> bool:
                     pivot(tableau, row, column)
                     break
             row += 1
-    for column in range(tableau.size[COLUMNS] if len(tableau.cost) else 0):
-        device, total = tableau.nonbasic[column], tableau.entries[TOTAL, column]
-        cost = total if abs(total) > ZERO else tableau.entries[WORTH, column]
-        if 2 * buses <= device < len(tableau.into) and abs(cost) > ZERO:
-            move(tableau, column, tableau.low[device] if cost > 0 else tableau.high[device])
-    return True
-
-
-@inline
-def _is_proved(dispatcher: Dispatcher, served: float, demand: float) -> bool:
-    """The flows are already known to fit: check bounds, balance and that no more can be served."""
-    tableau, islands, island = dispatcher.tableau, dispatcher.islands, dispatcher.topology.island
-    slack, bound = 16 * dispatcher.tolerance, 0.0
-    for variable in range(len(tableau.into)):
-        value = tableau.value[variable]
-        if not tableau.low[variable] - slack <= value <= tableau.high[variable] + slack:
-            return False
-    fill_injections(tableau, dispatcher.injection)
-    islands.left[: islands.found[0]] = 0.0
-    for bus in range(len(island)):
-        islands.left[island[bus]] += dispatcher.injection[bus]
-    for number in range(islands.found[0]):
-        if not abs(islands.left[number]) <= slack:
-            return False
-        bound += min(islands.supply[number], islands.demand[number])
-    bound = demand if len(tableau.cost) else bound
-    if served < bound - slack:
-        bound = served_at_most(tableau, dispatcher.limits, dispatcher.injection)
-    return abs(served - bound) <= 4 * slack
+    return _set_objective(dispatcher, question) < math.inf

@@ -1,5 +1,7 @@
 """All that is needed to solve one state after another without allocating."""
 
+from typing import NoReturn
+
 import numpy as np
 
 from firmgrid.arrays import Flags, Floats, Ints
@@ -12,16 +14,20 @@ from firmgrid.evaluate.kernels.dc import (
     new_factors,
     refactor,
 )
+from firmgrid.evaluate.kernels.lanes import padded_zeros
 from firmgrid.evaluate.kernels.limits import Limits, new_limits
 from firmgrid.evaluate.kernels.tableau import Tableau, new_tableau
 from firmgrid.evaluate.kernels.topology import Topology, label_islands, new_topology
 from firmgrid.evaluate.kernels.transport import Paths, new_paths
-from firmgrid.jit import inline
+from firmgrid.evaluate.kernels.vectors import sum_of
+from firmgrid.jit import inline, kernel
 from firmgrid.system.kernels.states import Lines
 
 COPPERPLATE, TRANSPORT, DC = 0, 1, 2
 BY_RULE, TOTAL_ONLY, UNLIMITED = 0, 1, 2
 """What is asked: shedding by bus, the load served, or what unlimited demand could draw."""
+RESUME = 4
+"""Added to a question that differs from the last one in bounds and costs alone."""
 _MOST_LIMITS, _MOST_ENTRIES = 600, 2_500_000
 """Beyond these a dense tableau is slower than HiGHS."""
 
@@ -32,6 +38,7 @@ class Islands(Bundle):
     demand: Floats
     left: Floats
     tier: Floats
+    share: Floats
     marginal: Ints
     """The variable that takes up each island's balance, or -1 where nothing can move."""
 
@@ -46,8 +53,15 @@ class Dispatcher(Bundle):
     tolerance: float
     worth: Floats
     by_worth: Ints
+    tiered: bool
+    """Whether loads differ in worth."""
+    store_cost: Floats
+    merit_order: Ints
+    """The stores' devices by rising `store_cost`, counting from the first of them."""
     sink_weight: Floats
     injection: Floats
+    excess: Floats
+    bus_prices: Floats
     lines: Lines
     hourly_lines: Ints
     islands: Islands
@@ -57,6 +71,11 @@ class Dispatcher(Bundle):
     limits: Limits
     tableau: Tableau
     qp: CurtailmentQp
+    serve_address: int = 0
+    """Set by `dispatch.linked`."""
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a dispatcher stays in its process: send the grid, and build one there")
 
 
 def new_dispatcher(
@@ -65,8 +84,8 @@ def new_dispatcher(
     buses, links = len(cost), lines.links
     limits = min(_MOST_LIMITS, _MOST_ENTRIES // buses + 1, 16 + 4 * buses + len(lines.from_bus))
     into = np.append(lines.to_bus[links], np.repeat(store_bus, 2))
-    out_of = np.append(lines.from_bus[links], np.full(2 * len(store_bus), -1))
-    topology = new_topology(buses, lines.from_bus, lines.to_bus)
+    out_of = np.append(lines.from_bus[links], np.full(2 * len(store_bus), buses))
+    topology = new_topology(buses, lines.from_bus, lines.to_bus, lines.susceptance != 0)
     meshed = slice(None if model == DC else 0)
     topology.forward[:], topology.backward[:] = lines.rating.T
     return Dispatcher(
@@ -74,8 +93,13 @@ def new_dispatcher(
         tolerance=max(1e-10, 5e-13 * scale_mw),
         worth=cost / (cost.max() or 1.0),
         by_worth=np.argsort(-cost, kind="stable"),
+        tiered=bool(cost.min() < cost.max()),
+        store_cost=np.zeros(2 * len(store_bus)),
+        merit_order=np.arange(2 * len(store_bus)),
         sink_weight=sink_weight,
-        injection=np.zeros(buses),
+        injection=padded_zeros(buses + 1),
+        excess=np.zeros(buses),
+        bus_prices=padded_zeros(2, buses + 1),
         lines=lines,
         hourly_lines=np.flatnonzero(lines.shape.any(axis=1)),
         islands=Islands(
@@ -84,6 +108,7 @@ def new_dispatcher(
             demand=np.zeros(buses),
             left=np.zeros(buses),
             tier=np.zeros(buses),
+            share=np.zeros(buses),
             marginal=np.zeros(buses, np.int64),
         ),
         topology=topology,
@@ -95,6 +120,18 @@ def new_dispatcher(
         tableau=new_tableau(buses, into, out_of, limits),
         qp=new_curtailment_qp(2 * buses + len(into), limits),
     )
+
+
+@kernel
+def sum_by_island(dispatcher: Dispatcher, by_bus: Floats, sums: Floats) -> float:
+    """Fill in `sums`, and return their total."""
+    total, islands = sum_of(by_bus), dispatcher.islands.found[0]
+    sums[0] = total
+    if islands > 1:
+        sums[:islands] = 0.0
+        for bus in range(len(by_bus)):
+            sums[dispatcher.topology.island[bus]] += by_bus[bus]
+    return total
 
 
 @inline
@@ -112,8 +149,11 @@ def switch(dispatcher: Dispatcher, in_service: Flags, shapes: Floats) -> bool:
         branch, device = lines.links[number], 2 * len(dispatcher.worth) + number
         tableau.low[device] = -topology.backward[branch] * in_service[branch]
         tableau.high[device] = topology.forward[branch] * in_service[branch]
-    for branch in range(len(in_service)):
-        conducts = in_service[branch] and lines.susceptance[branch] != 0.0
+    differs = False
+    for branch in range(len(in_service)):  # vectorises, unlike the next loop
+        differs |= topology.in_service[branch] != in_service[branch] & topology.conducts[branch]
+    for branch in range(len(in_service) if differs else 0):
+        conducts = in_service[branch] & topology.conducts[branch]
         if topology.in_service[branch] != conducts:
             topology.in_service[branch], changed = conducts, True
             mark_switched(dispatcher.factors, topology, branch)

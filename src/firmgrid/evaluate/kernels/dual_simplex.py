@@ -5,9 +5,11 @@ throwaway objective asks for the least redispatch: a variable costs `reluctance`
 it first moves, either way, and keeps that slope from then on.
 """
 
-from firmgrid.arrays import Floats, Ints
+import math
+
+from firmgrid.evaluate.kernels.lanes import filled, larger, least, load, smaller, store, where
 from firmgrid.evaluate.kernels.tableau import (
-    COLUMNS,
+    BLOCKS,
     FIRST_ROW,
     REDISPATCH,
     ROWS,
@@ -18,13 +20,17 @@ from firmgrid.evaluate.kernels.tableau import (
     move,
     pivot,
 )
+from firmgrid.evaluate.kernels.vectors import argmin
 from firmgrid.jit import inline, kernel
+
+_TIER = FIRST_ROW
+"""The row of `prices` for the remedies that tie as the cheapest by the two real objectives."""
 
 
 @kernel
 def dual_simplex(tableau: Tableau, tolerance: float) -> bool:
     """Pivot until every variable is within its bounds; False if that does not come about."""
-    value, low, high, heap = tableau.value, tableau.low, tableau.high, tableau.remedies
+    value, low, high, prices = tableau.value, tableau.low, tableau.high, tableau.prices
     for _ in range(50 + 20 * tableau.size[ROWS]):
         row, worst = -1, tolerance
         for candidate in range(FIRST_ROW, tableau.size[ROWS]):
@@ -36,70 +42,63 @@ def dual_simplex(tableau: Tableau, tolerance: float) -> bool:
             return True
         leaving = tableau.basic[row]
         target = low[leaving] if value[leaving] < low[leaving] else high[leaving]
-        left = _find_remedies(tableau, row, target - value[leaving])
+        _price_remedies(tableau, row, 1.0 if target > value[leaving] else -1.0)
         # The cheapest remedies are used up one by one, until one is enough and becomes basic.
+        column = -1
         while True:
-            if left == 0:
+            if column < 0 and not _open_tier(tableau):
                 return False
-            column, left = heap[0], left - 1
+            column = argmin(prices[_TIER], tableau.size[BLOCKS])
+            if column < 0:
+                continue
             entering, effect = tableau.nonbasic[column], tableau.entries[row, column]
             step = (target - value[leaving]) / effect
-            tableau.entries[REDISPATCH, column] += tableau.reluctance[entering] * (
-                1 if step > 0 else -1
-            )
-            tableau.reluctance[entering], wanted = 0.0, value[entering] + step
+            tableau.entries[REDISPATCH, column] += math.copysign(tableau.reluctance[column], step)
+            tableau.reluctance[column], wanted = 0.0, value[entering] + step
             allowed = min(max(wanted, low[entering]), high[entering])
-            if abs((wanted - allowed) * effect) <= tolerance:
+            enough = abs((wanted - allowed) * effect) <= tolerance
+            move(tableau, column, wanted if enough else allowed)
+            if enough:
                 break
-            move(tableau, column, allowed)
-            heap[0] = heap[left]
-            _sift(heap[:left], 0, tableau.prices)
-        move(tableau, column, wanted)
+            prices[_TIER, column] = math.inf
         value[leaving] = target
         pivot(tableau, row, column)
     return False
 
 
 @inline
-def _find_remedies(tableau: Tableau, row: int, need: float) -> int:
-    """Heap the columns that can move the row's variable, by their price; return how many."""
-    found, prices = 0, tableau.prices
-    for column in range(tableau.size[COLUMNS]):
-        effect = tableau.entries[row, column] if need > 0 else -tableau.entries[row, column]
-        variable = tableau.nonbasic[column]
-        end = tableau.high[variable] if effect > 0 else tableau.low[variable]
-        if abs(effect) <= ZERO or (end - tableau.value[variable]) * effect <= 0.0:
-            continue
-        total, worth = tableau.entries[TOTAL, column], tableau.entries[WORTH, column]
-        prices[column, TOTAL] = max(total / effect, 0.0) if abs(total) > ZERO else 0.0
-        prices[column, WORTH] = worth / effect if abs(worth) > ZERO else 0.0
-        slope = tableau.entries[REDISPATCH, column] * (1 if effect > 0 else -1)
+def _price_remedies(tableau: Tableau, row: int, way: float) -> None:
+    """What each column costs for a MW of the row's variable; infinity if it cannot help."""
+    entries, prices = tableau.entries, tableau.prices
+    for block in range(tableau.size[BLOCKS]):
+        effect = load(entries[row], block) * way
+        room = where(effect > 0.0, load(tableau.rise, block), load(tableau.fall, block))
+        helps, inverse = (abs(effect) > ZERO) & (room > 0.0), filled(1.0) / effect
+        total, worth = load(entries[TOTAL], block), load(entries[WORTH], block)
+        total = where(abs(total) > ZERO, larger(total * inverse, 0.0), 0.0)
+        store(prices[TOTAL], block, where(helps, total, math.inf))
+        store(prices[WORTH], block, where(abs(worth) > ZERO, worth * inverse, 0.0))
+        slope = load(entries[REDISPATCH], block)
+        slope = where(effect > 0.0, slope, -slope) + load(tableau.reluctance, block)
         # The small addition keeps a tiny pivot from winning a tie.
-        prices[column, REDISPATCH] = (max(slope + tableau.reluctance[variable], 0.0) + 1e-6) / abs(
-            effect
-        )
-        tableau.remedies[found] = column
-        found += 1
-    for position in range(found // 2 - 1, -1, -1):
-        _sift(tableau.remedies[:found], position, prices)
-    return found
+        store(prices[REDISPATCH], block, (larger(slope, 0.0) + 1e-6) * abs(inverse))
 
 
 @inline
-def _is_cheaper(prices: Floats, one: int, other: int) -> bool:
-    for objective in (TOTAL, WORTH):
-        if abs(prices[one, objective] - prices[other, objective]) > ZERO:
-            return bool(prices[one, objective] < prices[other, objective])
-    return bool(prices[one, REDISPATCH] < prices[other, REDISPATCH])
-
-
-@inline
-def _sift(heap: Ints, position: int, prices: Floats) -> None:
-    while 2 * position + 1 < len(heap):
-        child = 2 * position + 1
-        if child + 1 < len(heap) and _is_cheaper(prices, heap[child + 1], heap[child]):
-            child += 1
-        if not _is_cheaper(prices, heap[child], heap[position]):
-            return
-        heap[position], heap[child] = heap[child], heap[position]
-        position = child
+def _open_tier(tableau: Tableau) -> bool:
+    """Move the next cheapest remedies to the `_TIER`; False if none are left."""
+    prices, blocks = tableau.prices, tableau.size[BLOCKS]
+    totals, worths = filled(math.inf), filled(math.inf)
+    for block in range(blocks):
+        totals = smaller(load(prices[TOTAL], block), totals)
+    total = least(totals) + ZERO
+    for block in range(blocks):
+        tied = load(prices[TOTAL], block) <= total
+        worths = smaller(where(tied, load(prices[WORTH], block), math.inf), worths)
+    worth = least(worths) + ZERO
+    for block in range(blocks):
+        price = load(prices[TOTAL], block)
+        tied = (price <= total) & (load(prices[WORTH], block) <= worth)
+        store(prices[_TIER], block, where(tied, load(prices[REDISPATCH], block), math.inf))
+        store(prices[TOTAL], block, where(tied, math.inf, price))
+    return total < math.inf and worth < math.inf

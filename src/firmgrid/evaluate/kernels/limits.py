@@ -4,6 +4,7 @@ import numpy as np
 
 from firmgrid.arrays import Floats, Ints
 from firmgrid.bundle import Bundle
+from firmgrid.evaluate.kernels.lanes import padded_zeros
 from firmgrid.jit import inline
 
 NEW_PER_ROUND = 8
@@ -12,6 +13,7 @@ GAVE_UP = -1
 
 class Limits(Bundle):
     weights: Floats
+    """By limit and bus, with at least one zero after the last bus."""
     low: Floats
     high: Floats
     used: Ints
@@ -19,7 +21,7 @@ class Limits(Bundle):
 
 def new_limits(buses: int, capacity: int) -> Limits:
     return Limits(
-        weights=np.zeros((capacity, buses)),
+        weights=padded_zeros(capacity, buses + 1),
         low=np.zeros(capacity),
         high=np.zeros(capacity),
         used=np.zeros(1, np.int64),

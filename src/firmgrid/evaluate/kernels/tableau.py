@@ -3,121 +3,172 @@
 With n buses, variable b is generation at bus b and n + b is load served there. Then come the
 devices (HVDC links and stores), and last the left side of each limit. Each row gives a basic
 variable in terms of the non-basic ones. The rows before them are the objectives, all minimised
-in turn: minus the load served, the devices' cost less the worth of the load, and a tie-breaker.
+in turn: minus the load served; the devices' cost, or minus the worth of the load; and a
+tie-breaker. Rows are padded with zeros to whole blocks of lanes.
 """
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmgrid.arrays import Floats, Ints
 from firmgrid.bundle import Bundle
+from firmgrid.evaluate.kernels.lanes import WIDTH, bits, load, padded_zeros, store, where
 from firmgrid.evaluate.kernels.limits import Limits
+from firmgrid.evaluate.kernels.vectors import add_multiple, dot
 from firmgrid.jit import inline, kernel
 
 TOTAL, WORTH, REDISPATCH, FIRST_ROW = 0, 1, 2, 3
-ROWS, COLUMNS = 0, 1
+ROWS, COLUMNS, BLOCKS = 0, 1, 2
 ZERO = 1e-9
 """Entries and reduced costs below this are rounding error; both are of order 1."""
 
 
 class Tableau(Bundle):
     entries: Floats
-    basic: Ints
-    nonbasic: Ints
+    basic: NDArray[np.uint32]
+    nonbasic: NDArray[np.uint32]
+    """Indices are unsigned, which spares Numba its test for negative ones."""
     size: Ints
+    variables: int
+    """How many there are before the limits."""
     value: Floats
     low: Floats
     high: Floats
-    into: Ints
-    out_of: Ints
-    """The bus that each variable feeds, and the one that it draws on; -1 for none."""
+    into: NDArray[np.uint32]
+    out_of: NDArray[np.uint32]
+    """The bus that each variable feeds, and the one that it draws on; n, of weight 0, for none."""
     cost: Floats
-    """Of each device."""
+    """The second objective, by variable."""
+    rise: Floats
+    fall: Floats
+    """By column: the room up to the variable's bounds."""
     reluctance: Floats
-    remedies: Ints
+    first_reluctance: Floats
     prices: Floats
 
 
 def new_tableau(buses: int, device_into: Ints, device_out_of: Ints, limits: int) -> Tableau:
-    columns, each, none = 2 * buses + len(device_into), np.arange(buses), np.full(buses, -1)
+    columns, each, none = 2 * buses + len(device_into), np.arange(buses), np.full(buses, buses)
+    unattached = np.full(limits, buses)
     return Tableau(
-        entries=np.zeros((FIRST_ROW + limits, columns)),
-        basic=np.zeros(FIRST_ROW + limits, np.int64),
-        nonbasic=np.zeros(columns, np.int64),
-        size=np.zeros(2, np.int64),
-        value=np.zeros(columns + limits),
-        low=np.zeros(columns + limits),
-        high=np.zeros(columns + limits),
-        into=np.concatenate([each, none, device_into]),
-        out_of=np.concatenate([none, each, device_out_of]),
-        cost=np.zeros(len(device_into)),
-        reluctance=np.zeros(columns + limits),
-        remedies=np.zeros(columns, np.int64),
-        prices=np.zeros((columns, FIRST_ROW)),
+        entries=padded_zeros(FIRST_ROW + limits, columns),
+        basic=np.zeros(FIRST_ROW + limits, np.uint32),
+        nonbasic=np.zeros(columns, np.uint32),
+        size=np.zeros(3, np.int64),
+        variables=columns,
+        value=padded_zeros(columns + limits),
+        low=padded_zeros(columns + limits),
+        high=padded_zeros(columns + limits),
+        into=np.concatenate([each, none, device_into, unattached]).astype(np.uint32),
+        out_of=np.concatenate([none, each, device_out_of, unattached]).astype(np.uint32),
+        cost=np.zeros(columns + limits),
+        rise=padded_zeros(columns),
+        fall=padded_zeros(columns),
+        reluctance=padded_zeros(columns),
+        first_reluctance=1.0 + (np.arange(columns + WIDTH) * 40503 & 1023) / 8192,  # all unequal
+        prices=padded_zeros(FIRST_ROW + 1, columns),
     )
 
 
 @inline
-def start(tableau: Tableau, worth: Floats, by_rule: bool) -> None:
-    """Make a column of each variable that can move."""
-    buses, columns = len(worth), 0
-    for variable in range(len(tableau.into)):
-        if tableau.high[variable] > tableau.low[variable]:
-            is_load, cost = buses <= variable < 2 * buses, 0.0
-            if is_load and by_rule:
-                cost = -worth[variable - buses]
-            elif variable >= 2 * buses:
-                cost = tableau.cost[variable - 2 * buses]
-            tableau.nonbasic[columns] = variable
-            tableau.entries[TOTAL, columns] = -1.0 if is_load else 0.0
-            tableau.entries[WORTH, columns], tableau.entries[REDISPATCH, columns] = cost, 0.0
-            tableau.reluctance[variable] = 1.0 + (variable * 40503 & 1023) / 8192  # all unequal
-            columns += 1
-    tableau.size[ROWS], tableau.size[COLUMNS] = FIRST_ROW, columns
+def start(tableau: Tableau, buses: int, store_cost: Floats) -> None:
+    """Make a column of each variable that can move, or has a cost and so may be let move later."""
+    columns, first = 0, tableau.variables - len(store_cost)
+    for variable in range(tableau.variables):
+        tableau.nonbasic[columns] = variable
+        priced = variable >= first and store_cost[variable - first] != 0.0
+        columns += (tableau.high[variable] > tableau.low[variable]) | priced
+    blocks = (columns + WIDTH - 1) // WIDTH
+    for block in range(max(blocks - 1, 0), blocks):
+        for row in range(FIRST_ROW):
+            store(tableau.entries[row], block, 0.0)
+        store(tableau.rise, block, 0.0)
+        store(tableau.fall, block, 0.0)
+    for column in range(columns):
+        variable = tableau.nonbasic[column]
+        tableau.entries[TOTAL, column] = -1.0 * ((buses <= variable) & (variable < 2 * buses))
+    tableau.size[ROWS], tableau.size[COLUMNS], tableau.size[BLOCKS] = FIRST_ROW, columns, blocks
 
 
 @inline
-def _weight(tableau: Tableau, weights: Floats, variable: int) -> float:
+def measure_room(tableau: Tableau, column: int) -> None:
+    variable = tableau.nonbasic[column]
+    tableau.rise[column] = tableau.high[variable] - tableau.value[variable]
+    tableau.fall[column] = tableau.value[variable] - tableau.low[variable]
+
+
+@inline
+def reprice(tableau: Tableau) -> float:
+    """Take up new costs and bounds, and return how many MW that moved (infinity if it failed).
+
+    Any basis is dual feasible once each column is at the bound that its reduced cost favours.
+    """
+    entries, blocks, moved = tableau.entries, tableau.size[BLOCKS], 0.0
+    for column in range(tableau.size[COLUMNS]):
+        entries[WORTH, column] = tableau.cost[tableau.nonbasic[column]]
+        measure_room(tableau, column)
+    for row in range(FIRST_ROW, tableau.size[ROWS]):
+        add_multiple(entries[WORTH], tableau.cost[tableau.basic[row]], entries[row], blocks)
+    for block in range(blocks):
+        store(entries[REDISPATCH], block, 0.0)
+        store(tableau.reluctance, block, load(tableau.first_reluctance, block))
+        first = load(entries[TOTAL], block)
+        cost = where(abs(first) > ZERO, first, load(entries[WORTH], block))
+        way = where(cost > 0.0, load(tableau.fall, block), load(tableau.rise, block))
+        misplaced = bits((abs(cost) > ZERO) & (way > 0.0))
+        for lane in range(WIDTH if misplaced else 0):
+            if misplaced >> lane & 1:
+                column = WIDTH * block + lane
+                variable = tableau.nonbasic[column]
+                falls = bits(cost > 0.0) >> lane & 1
+                end = tableau.low[variable] if falls else tableau.high[variable]
+                if math.isinf(end):
+                    return math.inf
+                moved += abs(end - tableau.value[variable])
+                move(tableau, column, end)
+    return moved
+
+
+@inline
+def weight_of(tableau: Tableau, weights: Floats, variable: int) -> float:
     """What a variable adds to a weighted sum of the injections."""
-    if variable >= len(tableau.into):
-        return 0.0
-    into, out_of = tableau.into[variable], tableau.out_of[variable]
-    weight: float = (weights[into] if into >= 0 else 0.0) - (
-        weights[out_of] if out_of >= 0 else 0.0
-    )
+    weight: float = weights[tableau.into[variable]] - weights[tableau.out_of[variable]]
     return weight
 
 
-@inline
-def fill_injections(tableau: Tableau, injection: Floats) -> None:
-    buses, value = len(injection), tableau.value
-    for bus in range(buses):
-        injection[bus] = value[bus] - value[buses + bus]
-    for device in range(2 * buses, len(tableau.into)):
+@kernel
+def fill_injections(tableau: Tableau, buses: int, injection: Floats) -> None:
+    value, served = tableau.value, tableau.value[buses:]
+    for block in range(buses // WIDTH):
+        store(injection, block, load(value, block) - load(served, block))
+    for rest in range(buses % WIDTH):
+        bus = buses - 1 - rest
+        injection[bus] = value[bus] - served[bus]
+    for device in range(2 * buses, tableau.variables):
         injection[tableau.into[device]] += value[device]
-        if tableau.out_of[device] >= 0:
+        if tableau.out_of[device] < buses:
             injection[tableau.out_of[device]] -= value[device]
 
 
 @kernel
 def admit(tableau: Tableau, limits: Limits, injection: Floats) -> None:
-    """Give each new limit a row."""
-    entries, columns = tableau.entries, tableau.size[COLUMNS]
-    fill_injections(tableau, injection)
+    """Give each new limit a row. `injection` is that of the present dispatch."""
+    blocks = tableau.size[BLOCKS]
     for limit in range(tableau.size[ROWS] - FIRST_ROW, limits.used[0]):
-        row, weights, level = FIRST_ROW + limit, limits.weights[limit], 0.0
-        for column in range(columns):
-            entries[row, column] = _weight(tableau, weights, tableau.nonbasic[column])
+        row, weights = FIRST_ROW + limit, limits.weights[limit]
+        entries = tableau.entries[row]
+        store(entries, max(blocks - 1, 0), 0.0)
+        for column in range(tableau.size[COLUMNS]):
+            entries[column] = weight_of(tableau, weights, tableau.nonbasic[column])
         for earlier in range(FIRST_ROW, row):
-            weight = _weight(tableau, weights, tableau.basic[earlier])
+            weight = weight_of(tableau, weights, tableau.basic[earlier])
             if weight != 0.0:
-                for column in range(columns):
-                    entries[row, column] += weight * entries[earlier, column]
-        for bus in range(len(weights)):
-            level += weights[bus] * injection[bus]
-        variable = len(tableau.into) + limit
-        tableau.basic[row], tableau.value[variable] = variable, level
+                add_multiple(entries, weight, tableau.entries[earlier], blocks)
+        variable = tableau.variables + limit
+        tableau.basic[row] = variable
+        tableau.value[variable] = dot(weights, injection, len(weights) // WIDTH)
         tableau.low[variable], tableau.high[variable] = limits.low[limit], limits.high[limit]
     tableau.size[ROWS] = FIRST_ROW + limits.used[0]
 
@@ -127,46 +178,26 @@ def move(tableau: Tableau, column: int, target: float) -> None:
     """Set a non-basic variable, and let the basic ones follow."""
     step = target - tableau.value[tableau.nonbasic[column]]
     tableau.value[tableau.nonbasic[column]] = target
-    for row in range(FIRST_ROW, tableau.size[ROWS]):
-        tableau.value[tableau.basic[row]] += tableau.entries[row, column] * step
+    measure_room(tableau, column)
+    for row in range(tableau.size[ROWS] - FIRST_ROW):
+        follows = tableau.entries[FIRST_ROW + row, column]
+        tableau.value[tableau.basic[FIRST_ROW + row]] += follows * step
 
 
-@inline
+@kernel
 def pivot(tableau: Tableau, row: int, column: int) -> None:
     """Exchange a basic variable for a non-basic one."""
-    columns, chosen = tableau.size[COLUMNS], tableau.entries[row]
+    blocks, chosen = tableau.size[BLOCKS], tableau.entries[row]
     inverse = 1.0 / chosen[column]
-    for position in range(columns):
-        chosen[position] *= -inverse
-    chosen[column] = inverse
+    for block in range(blocks):
+        store(chosen, block, load(chosen, block) * -inverse)
     for other in range(tableau.size[ROWS]):
         entries = tableau.entries[other]
         factor = entries[column]
         if other != row and factor != 0.0:
-            entries[column] = 0.0
-            for position in range(columns):
-                entries[position] += factor * chosen[position]
+            add_multiple(entries, factor, chosen, blocks)
+            entries[column] = factor * inverse
+    chosen[column] = inverse
     tableau.basic[row], tableau.nonbasic[column] = tableau.nonbasic[column], tableau.basic[row]
-
-
-@kernel
-def served_at_most(tableau: Tableau, limits: Limits, price: Floats) -> float:
-    """An upper bound on the load served, by weak duality.
-
-    It holds for any multipliers and uses the limits as first written, so an error in the
-    tableau can make it loose, but never wrong.
-    """
-    buses, bound = len(price), 0.0
-    price[:] = 0.0
-    for column in range(tableau.size[COLUMNS]):
-        limit = tableau.nonbasic[column] - len(tableau.into)
-        multiplier = tableau.entries[TOTAL, column]
-        end = 0.0 if limit < 0 else limits.low[limit] if multiplier > 0 else limits.high[limit]
-        if limit >= 0 and multiplier != 0.0 and math.isfinite(end):
-            bound -= multiplier * end
-            for bus in range(buses):
-                price[bus] += multiplier * limits.weights[limit, bus]
-    for variable in range(len(tableau.into)):
-        gain = _weight(tableau, price, variable) + (buses <= variable < 2 * buses)
-        bound += max(gain * tableau.low[variable], gain * tableau.high[variable])
-    return bound
+    tableau.reluctance[column] = 0.0
+    measure_room(tableau, column)

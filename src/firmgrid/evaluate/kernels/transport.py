@@ -24,6 +24,12 @@ def new_paths(buses: int) -> Paths:
 
 
 @inline
+def _far_end(topology: Topology, branch: int, bus: int) -> int:
+    far_end: int = topology.from_bus[branch] - bus + topology.to_bus[branch]
+    return far_end
+
+
+@inline
 def _rating(topology: Topology, branch: int, sender: int) -> float:
     outwards = topology.from_bus[branch] == sender
     rating: float = topology.forward[branch] if outwards else topology.backward[branch]
@@ -72,7 +78,7 @@ def route(topology: Topology, paths: Paths, excess: Floats, tolerance: float) ->
             amount, bus = -excess[sink], sink
             while via[bus] != _ROOT and amount > crumb:
                 branch = via[bus]
-                bus = topology.from_bus[branch] + topology.to_bus[branch] - bus
+                bus = _far_end(topology, branch, bus)
                 amount = min(amount, _room(topology, branch, bus))
             amount = min(amount, excess[bus])
             if amount <= crumb:
@@ -83,7 +89,7 @@ def route(topology: Topology, paths: Paths, excess: Floats, tolerance: float) ->
             while via[sink] != _ROOT:
                 branch = via[sink]
                 topology.flow[branch] += amount if topology.to_bus[branch] == sink else -amount
-                sink = topology.from_bus[branch] + topology.to_bus[branch] - sink
+                sink = _far_end(topology, branch, sink)
 
 
 @kernel

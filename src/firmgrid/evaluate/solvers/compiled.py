@@ -8,6 +8,7 @@ import numpy as np
 from firmgrid.arrays import Floats, Ints
 from firmgrid.errors import InputError
 from firmgrid.evaluate.kernels.batch import SITE_SERVED, Answers, Scratch, solve_groups
+from firmgrid.evaluate.kernels.dispatch import linked
 from firmgrid.evaluate.kernels.dispatcher import Dispatcher, new_dispatcher
 from firmgrid.evaluate.kernels.grouping import Groups, group_states
 from firmgrid.evaluate.kernels.storage import StorageProblem
@@ -35,7 +36,7 @@ class CompiledEvaluator:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.highs_solves = 0
-        self._dispatcher = new_dispatcher(
+        dispatcher = new_dispatcher(
             FLOWS.index(grid.flow),
             grid.lines,
             store_bus=grid.fleet.store_bus,
@@ -43,6 +44,7 @@ class CompiledEvaluator:
             sink_weight=grid.highest_load,
             scale_mw=float(max(grid.fleet.unit_mw.sum(), grid.periods.total_load.max())),
         )
+        self._dispatcher = linked(dispatcher)
         self.dispatcher: Dispatcher | None = self._dispatcher
         self.scratch = Scratch(
             unit_share=np.ones(len(grid.units)),
