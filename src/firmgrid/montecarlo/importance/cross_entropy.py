@@ -27,7 +27,7 @@ from firmgrid.montecarlo.importance.mixture import (
 _ROUNDS, _FITTING_STEPS = 4, 6
 _BY_BAND, _BY_OUTAGE = 3, 9
 """The most fitted components that start from a range of bands, and from one rare outage."""
-_LEAST_BROAD, _LEAST_FORCED, _LEAST_FITTED = 0.05, 0.15, 0.01
+_LEAST_BROAD, _LEAST_FORCED, _LEAST_FITTED = 0.08, 0.15, 0.01
 """Shares that a component keeps, because the pilot cannot have seen all that it is for."""
 _MOST_FITTED_STATES = 6000
 
@@ -148,6 +148,7 @@ def _broad(family: ExponentialTilts, boldness: float) -> Mixture:
     grid, size, (tilts, means) = family.grid, family.common.size_mw, _by_size(family)
     usual, is_line = means[0], size == 0
     tightest = (grid.ceiling - grid.periods.total_load)[family.band == 0].mean()
+    tightest += 0.5 * sum(store.power_mw for store in grid.stores)
     reached = np.searchsorted((means * size).sum(axis=1), tightest)
     units = tilts[np.clip(reached, 1, len(tilts) - 1)] * min(boldness, 1.5)
 
@@ -197,7 +198,7 @@ def _fit(
             tilts=np.array(
                 [family.tilt_for(x) for x in np.minimum(base + trust * (mean - base), 0.95)]
             ),
-            bands=0.9 * seen + 0.05 * family.band_weight + 0.05 / bands,
+            bands=0.85 * seen + 0.05 * family.band_weight + 0.1 / bands,
         )
         member = family.component_ratios(mixture, severity, band)[:, :-1] + 1e-300
         member /= member.sum(axis=1, keepdims=True)

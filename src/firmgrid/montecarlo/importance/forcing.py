@@ -11,6 +11,7 @@ from firmgrid.montecarlo.importance.mixture import ExponentialTilts, Mixture
 from firmgrid.system.grid import Grid
 from firmgrid.system.numbering import ints
 
+_LIKELY = 0.01
 _NEARLY = 0.5
 """What the sets that lack one unit of a harmful set get together, against that set's share."""
 
@@ -25,7 +26,9 @@ def forced_mixture(
         sets.append(
             as_sets(ints(shared.get(x.key, -1) for x in grid.outages.processes)[found.sets])
         )
-        shares.append(_shares(grid, found)[:, np.newaxis] * _normalised(found.by_band))
+        likely = family.rate[sets[-1]].min(axis=1) > _LIKELY  # the tilts reach those as well
+        own = _normalised(_shares(grid, found, found.probability * np.where(likely, 0.01, 1)))
+        shares.append(own[:, np.newaxis] * _normalised(found.by_band))
     every, share = np.vstack(sets), np.vstack(shares)
     # Any of many units can stand in for one of a set, so also leave that one to chance.
     is_unit = members(every) & (family.common.size_mw[every] > 0) & (every[:, 1:2] > every[:, :1])
@@ -46,14 +49,12 @@ def forced_mixture(
     )
 
 
-def _shares(grid: Grid, found: Contingencies) -> Floats:
+def _shares(grid: Grid, found: Contingencies, chance: Floats) -> Floats:
     """By what each adds to EENS, EIC and LOLE; to each bus's EENS; and, for the rare, by a root."""
-    mw, by_bus = found.by_band.sum(axis=1), abs(found.by_bus) * found.probability[:, np.newaxis]
-    system = sum(
-        _normalised(found.probability * x) for x in (mw, abs(found.by_bus @ grid.cost), found.time)
-    )
+    mw, by_bus = found.by_band.sum(axis=1), abs(found.by_bus) * chance[:, np.newaxis]
+    system = sum(_normalised(chance * x) for x in (mw, abs(found.by_bus @ grid.cost), found.time))
     buses = by_bus @ np.maximum(by_bus.sum(axis=0), 1e-300) ** -0.75
-    roots = _normalised(np.sqrt(found.probability * mw))
+    roots = _normalised(np.sqrt(chance * mw))
     return 0.4 * _normalised(np.asarray(system)) + 0.3 * _normalised(buses) + 0.3 * roots
 
 
