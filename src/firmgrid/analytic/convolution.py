@@ -7,7 +7,7 @@ import numpy as np
 
 from firmgrid.analytic import frequency
 from firmgrid.analytic.copper_plate import DOWN, UP, CopperPlate
-from firmgrid.analytic.outage_table import Tail, mean_above, own_chances
+from firmgrid.analytic.importance import losses_given_sound
 from firmgrid.analytic.production import (
     energy_costs,
     merit_order,
@@ -25,7 +25,6 @@ from firmgrid.results.findings import Findings, add_fixed_costs, name_estimates,
 from firmgrid.stats.estimate import Estimate
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
-from firmgrid.system.outages import FailureProcess
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,11 +115,8 @@ def daily_peaks(grid: Grid) -> Ints:
 
 
 def _days(plate: CopperPlate) -> float:
-    grid, total = plate.grid, 0.0
-    peaks = daily_peaks(grid).ravel()
-    for chosen, table in plate.tables(peaks):
-        risk = Tail.of(table[0], plate.plate.step_mw).above(plate.margin[peaks[chosen]] + LOSS_MW)
-        total += float(grid.periods.weight[peaks[chosen]] @ risk)
+    grid, peaks = plate.grid, daily_peaks(plate.grid).ravel()
+    total = float(grid.periods.weight[peaks] @ plate.above(peaks, plate.margin[peaks] + LOSS_MW))
     steps, hours = grid.calendar.steps, grid.network.hours
     return total * (steps if steps == hours else -(-hours // 24))
 
@@ -161,34 +157,13 @@ def _add_production(findings: Findings, measure: _Measurer) -> None:
 
 def _add_critical(findings: Findings, measure: _Measurer) -> None:
     grid = measure.plates[0].grid
-    base, excess, known = measure.values(_losses), [], {}
-    for process in grid.outages.processes:
-        twins = tuple((m.probability, *grid.fleet.outage_twin[[*m.outages]]) for m in process.modes)
-        if twins not in known:
-            without = measure.values(lambda plate, sound=process: _losses(plate, sound))  # type: ignore[misc]
-            known[twins] = measure.estimates(
-                _less(base, without) * (1 - process.probability), "", "MW"
-            )
-        excess += known[twins]
+    losses = measure.values(lambda plate: losses_given_sound(plate).ravel()).reshape(3, -1, 2)
+    sound = np.array([1 - process.probability for process in grid.outages.processes])
+    avoided = _less(losses[:, :1], losses[:, 1:]) * sound[:, np.newaxis]
+    excess = measure.estimates(avoided.reshape(3, -1), "", "MW")
     findings.breakdowns["components"] = component_rows(grid, excess, findings.indices["eens"].value)
     findings.breakdowns["failure_states"], note = likeliest_failures(grid)
     findings.notes += [note] if note else []
-
-
-def _losses(plate: CopperPlate, sound: FailureProcess | None = None) -> Floats:
-    """LOLP and eLNS, given that one process is sound."""
-
-    def weigh(process: FailureProcess) -> tuple[float, list[float]]:
-        return (1.0, [0.0] * len(process.modes)) if process is sound else own_chances(process)
-
-    (periods, weights) = plate.grid.distinct_periods
-    step_mw = plate.plate.step_mw
-    found = np.zeros(2)
-    for chosen, table in plate.tables(periods, weigh=weigh):
-        margin = plate.margin[periods[chosen]]
-        risk = Tail.of(table[0], step_mw).above(margin + LOSS_MW)
-        found += np.array([risk, mean_above(table[0], step_mw, margin)]) @ weights[chosen]
-    return found
 
 
 def _outage_table(plate: CopperPlate) -> "pd.DataFrame":

@@ -1,39 +1,32 @@
 """Exact means of the copper plate by convolution: a method, and the control for the others."""
 
 import copy
-import math
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from firmgrid.analytic.kernels.plate import (
+    LoadGroups,
     Plate,
+    PlateSums,
     add_plate_means,
     plate_generation,
     plate_shedding,
-    steps_lost,
 )
-from firmgrid.analytic.outage_table import (
-    Weigh,
-    clusters_of,
-    convolve,
-    mean_above,
-    nothing_out,
-    own_chances,
-)
+from firmgrid.analytic.outage_table import Cluster, Weigh, convolve, nothing_out, own_chances
+from firmgrid.analytic.resolution import choose_resolution, epochs, lost_mw
+from firmgrid.analytic.sparse_table import SparseTables
 from firmgrid.arrays import Floats, Ints
 from firmgrid.evaluate.protocol import Outcome
-from firmgrid.model.wind import round_step
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
-from firmgrid.system.numbering import ints, number_rows
 
 DOWN, NEAREST, UP = 1e-9, 0.5, 1 - 1e-9
-_MOST_CELLS = 2**19
-_FINEST_MW = 1e-4
+_SPARSE_CELLS_AT_ONCE = 2**20
 
 
 class Means(NamedTuple):
@@ -51,29 +44,30 @@ class CopperPlate:
     Where no such step divides every capacity, the plate is that of a slightly different fleet,
     and `exact` is False. Its means are still exact for that fleet, so it is still a control
     without bias.
+
+    Steady and seasonal units are in a dense table for each season. Hourly units are in a sparse
+    table for each period, and the two are never convolved: each sparse entry looks up a tail sum.
     """
 
     def __init__(self, grid: Grid, work: float = 3e8) -> None:
         self.grid = grid
-        fleet, shapes, clusters = grid.fleet, grid.periods.output_shapes, list(clusters_of(grid))
-        self.varying = [one for one in clusters if fleet.unit_shape[list(one.units)].any()]
-        self.steady = [one for one in clusters if not fleet.unit_shape[list(one.units)].any()]
-        units = ints(unit for cluster in clusters for unit in cluster.units)
-        self.epoch = number_rows(shapes[:, np.unique(np.append(fleet.unit_shape[units], 0))])
-        """Periods with the same number share a table."""
-        examples = shapes[np.unique(self.epoch, return_index=True)[1]]
-        outages = np.flatnonzero(np.isin(fleet.outage_part, units))
-        hit = fleet.outage_part[outages]
-        lost_mw = fleet.unit_mw[hit] * (1 - fleet.remaining_fraction[outages])
-        varies = fleet.unit_shape[hit] > 0
-        hourly = lost_mw[varies] * examples[:, fleet.unit_shape[hit[varies]]]
-        step_mw, self.exact = _choose_step(
-            np.unique(np.append(lost_mw[~varies], hourly)),
-            span_mw=float(fleet.unit_mw[units].sum()),
-            cells=min(_MOST_CELLS, work / (len(outages) + len(examples) * (varies.sum() + 4))),
-        )
         tier = np.unique(grid.cost, return_inverse=True)[1]
-        self.plate = Plate(step_mw, NEAREST, grid.ceiling, tier)
+        self._groups = _load_groups(grid, tier)
+        chosen = choose_resolution(grid, work, tiers=len(self._groups.first_group) - 1)
+        self.steady, self.seasonal, self.hourly = chosen.steady, chosen.seasonal, chosen.hourly
+        self.exact, self._stride = chosen.exact, chosen.stride
+        self._at_once = max(_SPARSE_CELLS_AT_ONCE // chosen.sparse_cells, 1)
+        stride = np.ones(len(grid.units), np.int64)
+        stride[[unit for cluster in self.hourly for unit in cluster.units]] = chosen.stride
+        self.plate = Plate(chosen.step_mw, stride, NEAREST, grid.ceiling, tier)
+        self.season = epochs(grid, self.seasonal)
+        """Periods with the same number share a dense table."""
+        self.epoch = epochs(grid, self.seasonal + self.hourly) if self.hourly else self.season
+        """Periods with the same number share a sparse table too."""
+
+    @property
+    def clusters(self) -> list[Cluster]:
+        return self.steady + self.seasonal + self.hourly
 
     def rounded(self, rounding: float) -> "CopperPlate":
         """The plate with each outage rounded `DOWN` or `UP` to a step."""
@@ -99,24 +93,32 @@ class CopperPlate:
 
     @cached_property
     def means(self) -> Means:
-        grid, periods, step_mw = self.grid, self.grid.periods, self.plate.step_mw
-        losses = np.zeros((grid.calendar.weather_years, 2 + 2 * len(grid.buses)))
-        (distinct, weights), short, spare = grid.distinct_periods, 0.0, 0.0
-        for chosen, table in self.tables(distinct):
-            some, weight, chance = distinct[chosen], weights[chosen], table[0]
-            years = grid.calendar.weather_year(some)
-            add_plate_means(self.plate, periods, some, weight, years, chance, losses)
-            margin = self.margin[some]
-            short += (weight * mean_above(chance, step_mw, margin)).sum()
-            mirrored = (len(chance) - 1) * step_mw - margin
-            spare += (weight * mean_above(chance[::-1], step_mw, mirrored)).sum()
+        grid, periods, groups = self.grid, self.grid.periods, self._groups
+        distinct, weights = grid.distinct_periods
+        sums = PlateSums(
+            by_year=np.zeros((grid.calendar.weather_years, 2)),
+            balance=np.zeros(2),
+            lns_per_mw=np.zeros(len(groups.shape)),
+            lolp_rise=np.zeros(len(groups.bus)),
+        )
+        for season, table in self.dense_tables(distinct):
+            tail, head = np.zeros((2, table.shape[1] + 1, 2))
+            for chosen, hourly in self.sparse_tables(distinct, season):
+                some = distinct[chosen]
+                when = some, weights[chosen], grid.calendar.weather_year(some)
+                outage = table[0], hourly.sparse, hourly.rows
+                add_plate_means(self.plate, periods, groups, *when, *outage, tail, head, sums)
+        by_bus, first = np.zeros((len(grid.buses), 2)), groups.first_bus
+        by_bus[groups.bus, 1] = groups.bus_mw * np.repeat(sums.lns_per_mw, np.diff(first))
+        for start, stop in itertools.pairwise(first.tolist()):
+            by_bus[groups.bus[start:stop], 0] = sums.lolp_rise[start:stop].cumsum()
+        by_year, (short, spare) = np.maximum(sums.by_year, 0.0), sums.balance
         site_mw, load = grid.fleet.site_mw.sum(), periods.total_load
         unused = (periods.weight * np.maximum(site_mw - load, 0)).sum()
         totals = np.array([(periods.weight * load).sum() - short, short, spare, unused - spare])
-        losses = np.maximum(losses, 0.0)
         return Means(
-            losses=losses.sum(axis=0),
-            by_weather=losses[:, :2] * len(losses),
+            losses=np.append(by_year.sum(axis=0), np.maximum(by_bus, 0.0)),
+            by_weather=by_year * len(by_year),
             pair_totals=np.where(totals > 1e-13 * site_mw * np.array([1, 0, 1, 1]), totals, 0.0),
         )
 
@@ -136,28 +138,76 @@ class CopperPlate:
         """What can be lost in each period before any load is."""
         return self.grid.ceiling - self.grid.periods.total_load
 
+    def steps_lost(self, periods: Ints, outages: Ints) -> Ints:
+        """What these outages of units take away, a row for each period: as in `generation`."""
+        plate = self.plate
+        stride = plate.stride[self.grid.fleet.outage_part[outages]]
+        strides = lost_mw(self.grid, periods, outages) / (stride * plate.step_mw) + plate.rounding
+        steps: Ints = stride * strides.astype(np.int64)
+        return steps
+
     def lost(self, period: int) -> Ints:
         """The steps that each outage takes away in a period."""
-        return steps_lost(self.plate, self.grid.fleet, self.grid.periods.output_shapes[period])
+        of_unit = self.grid.fleet.outage_part < len(self.grid.units)
+        lost = np.zeros(len(of_unit), np.int64)
+        lost[of_unit] = self.steps_lost(np.array([period]), np.flatnonzero(of_unit))[0]
+        return lost
 
-    def tables(
+    def above(self, periods: Ints, limits_mw: Floats, weigh: Weigh = own_chances) -> Floats:
+        """The probability of more out than each limit; the last axis goes by period."""
+        found = np.zeros(limits_mw.shape)
+        for season, table in self.dense_tables(periods, weigh=weigh):
+            for chosen, hourly in self.sparse_tables(periods, season, weigh=weigh):
+                found[..., chosen] = hourly.above(table[0], limits_mw[..., chosen])[0]
+        return found
+
+    def seasons(self, periods: Ints) -> list[Ints]:
+        """The positions in `periods` that fall in each season, in order of epoch."""
+        order = np.lexsort((self.epoch[periods], self.season[periods]))
+        return np.split(order, np.flatnonzero(np.diff(self.season[periods][order])) + 1)
+
+    def dense_tables(
         self, periods: Ints, *, frequency: bool = False, weigh: Weigh = own_chances
     ) -> Iterator[tuple[Ints, Floats]]:
-        """Positions in `periods` that share an outage table, and that table."""
+        """Each of the `seasons`, and its table of the steady and seasonal units."""
         steady = convolve(nothing_out(frequency=frequency), self.steady, self.lost(0), weigh)
-        for chosen in self.by_epoch(periods):
-            yield chosen, convolve(steady, self.varying, self.lost(periods[chosen[0]]), weigh)
+        for season in self.seasons(periods):
+            yield season, convolve(steady, self.seasonal, self.lost(periods[season[0]]), weigh)
 
-    def by_epoch(self, periods: Ints) -> list[Ints]:
-        order = np.argsort(self.epoch[periods], kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(self.epoch[periods][order])) + 1)
+    def sparse_tables(
+        self,
+        periods: Ints,
+        season: Ints,
+        clusters: Sequence[Cluster] | None = None,
+        weigh: Weigh = own_chances,
+    ) -> Iterator[tuple[Ints, SparseTables]]:
+        """A season in parts that fit in memory, with the tables of some hourly clusters, or all."""
+        for start in range(0, len(season), self._at_once):
+            chosen = season[start : start + self._at_once]
+            some = periods[chosen]
+            empty = SparseTables.nothing_out(
+                some, self.epoch[some], self.steps_lost, self.plate.step_mw, self._stride
+            )
+            yield chosen, empty.add(self.hourly if clusters is None else clusters, weigh)
+
+    def tables(self, periods: Ints, *, frequency: bool = False) -> Iterator[tuple[int, Floats]]:
+        """Each position in `periods` with the table of the whole fleet, which is slow to build."""
+        for season, table in self.dense_tables(periods, frequency=frequency):
+            for position in season.tolist():
+                yield position, convolve(table, self.hourly, self.lost(periods[position]))
 
 
-def _choose_step(amounts_mw: Floats, span_mw: float, cells: float) -> tuple[float, bool]:
-    """The largest step that divides every amount, if it needs no more than `cells`."""
-    finest = amounts_mw / _FINEST_MW
-    if np.allclose(finest, np.rint(finest), rtol=1e-13, atol=1e-7):
-        step = math.gcd(*np.rint(finest).astype(np.int64).tolist()) / round(1 / _FINEST_MW)
-        if span_mw <= step * cells or step == 0:
-            return step or 1.0, True
-    return round_step(span_mw / cells), False
+def _load_groups(grid: Grid, tier: Ints) -> LoadGroups:
+    bus_mw, shape = grid.periods.bus_mw, grid.periods.bus_shape
+    bus = np.lexsort((bus_mw, shape, tier))
+    bus = bus[bus_mw[bus] > 0]
+    new_tier = np.diff(tier[bus], prepend=-1) != 0
+    first = np.flatnonzero(new_tier | (np.diff(shape[bus], prepend=-1) != 0))
+    return LoadGroups(
+        bus=bus,
+        bus_mw=bus_mw[bus],
+        first_bus=np.append(first, len(bus)),
+        first_group=np.append(np.flatnonzero(new_tier[first]), len(first)),
+        shape=shape[bus[first]],
+        total_mw=np.add.reduceat(bus_mw[bus], first),
+    )

@@ -4,9 +4,9 @@ A table has a column for each number of steps out. Row 0 is its probability. Row
 column on, is how often per hour the outage rises to that column or beyond.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from firmgrid.arrays import Floats, Ints
 from firmgrid.system.grid import Grid
 from firmgrid.system.outages import FailureProcess
 
+T = TypeVar("T")
 Weigh = Callable[[FailureProcess], tuple[float, list[float]]]
 """The probability to give a process's sound state, and each of its modes."""
 
@@ -29,6 +30,10 @@ class Cluster:
     units: tuple[int, ...]
     members: tuple[FailureProcess, ...]
     common: FailureProcess | None = None
+
+    @property
+    def processes(self) -> tuple[FailureProcess, ...]:
+        return (*self.members, self.common) if self.common else self.members
 
 
 def clusters_of(grid: Grid) -> Iterator[Cluster]:
@@ -65,9 +70,10 @@ def convolve(
 def _add(sound: Floats, base: Floats, process: FailureProcess, lost: Ints, weigh: Weigh) -> Floats:
     """`sound` while the process is sound, and `base` shifted by its loss in each of its modes."""
     stay, chances = weigh(process)
-    shifts = [sum(lost[outage] for outage in mode.outages) for mode in process.modes]
-    table = np.zeros((len(base), max(sound.shape[1], base.shape[1] + max(shifts))))
-    table[:, : sound.shape[1]] = stay * sound
+    shifts = _shifts(process, lost)
+    table = np.empty((len(base), max(sound.shape[1], base.shape[1] + max(shifts))))
+    np.multiply(sound, stay, out=table[:, : sound.shape[1]])
+    table[:, sound.shape[1] :] = 0.0
     for mode, chance, shift in zip(process.modes, chances, shifts, strict=True):
         table[:, shift : shift + base.shape[1]] += chance * base
         if len(table) > 1 and stay and mode.hours:
@@ -76,26 +82,48 @@ def _add(sound: Floats, base: Floats, process: FailureProcess, lost: Ints, weigh
     return table
 
 
-class Tail(NamedTuple):
-    """Sums from each column on, so that small risks keep their digits."""
+def _shifts(process: FailureProcess, lost: Ints) -> list[int]:
+    return [sum(lost[outage] for outage in mode.outages) for mode in process.modes]
 
-    step_mw: float
-    sums: Floats
 
-    @classmethod
-    def of(cls, row: Floats, step_mw: float) -> "Tail":
-        return cls(step_mw, np.append(row[::-1].cumsum()[::-1], 0.0))
+def most_out(cluster: Cluster, lost: Ints) -> int:
+    """The number of columns that the cluster adds to a table."""
+    apart = sum(max(_shifts(process, lost)) for process in cluster.members)
+    return max(apart, *_shifts(cluster.common, lost)) if cluster.common else apart
 
-    def above(self, lost_mw: Floats) -> Floats:
-        """The row's sum over outages of more than `lost_mw`."""
-        cell = np.clip(np.floor(lost_mw / self.step_mw) + 1, 0, len(self.sums) - 1)
-        found: Floats = self.sums[cell.astype(np.int64)]
+
+def average_over(risk: Floats, clusters: Iterable[Cluster], lost: Ints) -> Floats:
+    """The transpose of `convolve`, as for an equivalent load curve.
+
+    `risk` has a column for each number of steps out. The result is its mean over these clusters'
+    outages, for each number of steps that the other clusters can have out.
+    """
+
+    def mean(sound: Floats, base: Floats, process: FailureProcess, width: int) -> Floats:
+        found = (1 - process.probability) * sound[:, :width]
+        for mode, shift in zip(process.modes, _shifts(process, lost), strict=True):
+            found += mode.probability * base[:, shift : shift + width]
         return found
 
+    for cluster in clusters:
+        before = risk
+        for process in cluster.members:
+            risk = mean(risk, risk, process, risk.shape[1] - max(_shifts(process, lost)))
+        if cluster.common:
+            risk = mean(risk, before, cluster.common, before.shape[1] - most_out(cluster, lost))
+    return risk
 
-def mean_above(probability: Floats, step_mw: float, levels_mw: Floats) -> Floats:
-    """E<outage - level> at each level."""
-    beyond = levels_mw + 1e-9
-    moment = probability * np.arange(len(probability)) * step_mw
-    chance = Tail.of(probability, step_mw).above(beyond)
-    return Tail.of(moment, step_mw).above(beyond) - chance * levels_mw
+
+def without_each(
+    start: T, clusters: Sequence[Cluster], add: Callable[[T, Sequence[Cluster]], T]
+) -> Iterator[tuple[Cluster, T]]:
+    """Each cluster, and `start` with all the others added.
+
+    Halving needs n log n additions, and unlike deconvolution it loses no digits.
+    """
+    if len(clusters) < 2:
+        yield from ((cluster, start) for cluster in clusters)
+        return
+    left, right = clusters[: len(clusters) // 2], clusters[len(clusters) // 2 :]
+    yield from without_each(add(start, right), left, add)
+    yield from without_each(add(start, left), right, add)

@@ -8,13 +8,13 @@ import numpy as np
 
 from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.analytic.kernels.plate import reserve_after_largest
-from firmgrid.analytic.outage_table import Tail, own_chances
+from firmgrid.analytic.outage_table import own_chances
 from firmgrid.arrays import Flags, Floats
 from firmgrid.stats.estimate import Estimate
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
-from firmgrid.system.numbering import floats
+from firmgrid.system.numbering import floats, number_rows
 from firmgrid.system.outages import FailureProcess
 
 _NEGLIGIBLE = 1e-15
@@ -69,26 +69,26 @@ def _no_unit_above(
     grid, fleet, periods = plate.grid, plate.grid.fleet, plate.grid.distinct_periods[0]
     too_large = np.flatnonzero(counted > size)
     working = grid.periods.output_shapes[periods][:, fleet.unit_shape[too_large]] > 0
-    failing = {unit for cluster in (*plate.steady, *plate.varying) for unit in cluster.units}
-    possible = ~working[:, [unit not in failing for unit in too_large]].any(axis=1)
-    mass, short = np.zeros(len(periods)), np.zeros((len(limits), len(periods)))
-    for chosen in plate.by_epoch(periods):
+    failing = {unit for cluster in plate.clusters for unit in cluster.units}
+    can_fail = np.array([unit in failing for unit in too_large.tolist()], np.bool_)
+    possible = np.flatnonzero(~working[:, ~can_fail].any(axis=1))
+    own = {fleet.outage_part[process.modes[0].outages[0]] for process in _unit_processes(grid)}
+    asked = np.array([np.full(len(periods), -1.0), *limits])
+    found, pattern = np.zeros(asked.shape), number_rows(working[possible].astype(np.float64))
+    for number in np.unique(pattern):
+        chosen = possible[pattern == number]
         barred = set(too_large[working[chosen[0]]].tolist())
 
         def weigh(process: FailureProcess, barred: set[int] = barred) -> tuple[float, list[float]]:
             stay, chances = own_chances(process)
             units = {fleet.outage_part[outage] for outage in process.modes[0].outages} & barred
             if process.kind == "common_mode":  # a member with no outages of its own needs this one
-                own = {fleet.outage_part[s.modes[0].outages[0]] for s in _unit_processes(grid)}
                 return stay * (units <= own), chances
             kept = [not units or left[mode.outages[0]] <= size for mode in process.modes]
             return stay * (not units), [p * keep for p, keep in zip(chances, kept, strict=True)]
 
-        for _, table in plate.tables(periods[chosen], weigh=weigh):
-            tail = Tail.of(table[0], plate.plate.step_mw)
-            mass[chosen] = tail.sums[0]
-            short[:, chosen] = [tail.above(limit[chosen]) for limit in limits]
-    return mass * possible, short * possible
+        found[:, chosen] = plate.above(periods[chosen], asked[:, chosen], weigh)
+    return found[0], found[1:]
 
 
 def _unit_processes(grid: Grid) -> list[FailureProcess]:

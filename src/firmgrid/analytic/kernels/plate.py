@@ -1,9 +1,8 @@
 """The copper plate with capacity out counted in whole steps: in one state, and on average."""
 
-import math
-
 import numpy as np
 
+from firmgrid.analytic.kernels.sparse import Sparse, fill_tail, first_cell_above, mix, tail_at
 from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.jit import entry, inline
@@ -13,12 +12,38 @@ from firmgrid.system.kernels.states import Fleet, Periods, States, fill_loads, f
 
 class Plate(Bundle):
     step_mw: float
+    stride: Ints
+    """For each unit: its losses are whole multiples of this many steps."""
     rounding: float
     """Added before rounding down to a step: near 0, 0.5 or near 1."""
     ceiling: Floats
     """The generation in each period with nothing out."""
     tier: Ints
     """Each bus's place in the order of shedding; equal costs share a tier."""
+
+
+class LoadGroups(Bundle):
+    """The buses with load, in groups of one tier and load shape, which shed in proportion."""
+
+    bus: Ints
+    """By tier, then by group, then from the smallest up."""
+    bus_mw: Floats
+    first_bus: Ints
+    first_group: Ints
+    """Of each tier."""
+    shape: Ints
+    total_mw: Floats
+
+
+class PlateSums(Bundle):
+    by_year: Floats
+    """The system's LOLP and eLNS, weighted, in each weather year."""
+    balance: Floats
+    """The mean by which generation falls short of the load, and by which it exceeds it."""
+    lns_per_mw: Floats
+    """Of each group."""
+    lolp_rise: Floats
+    """By how much each bus's LOLP exceeds that of the one before it in its group."""
 
 
 @inline
@@ -29,17 +54,8 @@ def _steps_lost(plate: Plate, fleet: Fleet, shapes: Floats, outage: int) -> int:
         * shapes[fleet.unit_shape[unit]]
         * (1 - fleet.remaining_fraction[outage])
     )
-    return int(lost / plate.step_mw + plate.rounding)
-
-
-@entry
-def steps_lost(plate: Plate, fleet: Fleet, shapes: Floats) -> Ints:
-    """What each outage takes away, under one row of output shapes."""
-    lost = np.zeros(len(fleet.outage_part), np.int64)
-    for outage in range(len(lost)):
-        if fleet.outage_part[outage] < len(fleet.unit_mw):
-            lost[outage] = _steps_lost(plate, fleet, shapes, outage)
-    return lost
+    stride: int = plate.stride[unit]
+    return stride * int(lost / (stride * plate.step_mw) + plate.rounding)
 
 
 @entry
@@ -101,55 +117,78 @@ def reserve_after_largest(fleet: Fleet, periods: Periods, states: States, counte
     return reserve
 
 
-@inline
-def first_cell_above(step_mw: float, cells: int, lost_mw: float) -> int:
-    return int(min(max(math.floor(lost_mw / step_mw) + 1.0, 0.0), cells))
-
-
-@inline
-def _excess(plate: Plate, tail: Floats, tail_steps: Floats, margin: float) -> float:
-    """E<lost - margin>, counting only what is a loss of load."""
-    cell = first_cell_above(plate.step_mw, len(tail) - 1, margin + LOSS_MW)
-    excess: float = tail_steps[cell] * plate.step_mw - tail[cell] * margin
-    return excess
-
-
 @entry
 def add_plate_means(
     plate: Plate,
     periods: Periods,
+    groups: LoadGroups,
     chosen: Ints,
     weights: Floats,
     years: Ints,
     table: Floats,
-    by_year: Floats,
+    sparse: Sparse,
+    rows: Ints,
+    tail: Floats,
+    head: Floats,
+    sums: PlateSums,
 ) -> None:
-    """Add the weighted LOLP and load not served of the chosen periods: the system's, then by bus.
+    """Add the chosen periods, whose outage is that of `table` plus that of a row of `sparse`.
 
-    Each goes to the row of its weather year. `table[k]` is the probability that k steps are out.
+    `tail` and `head` are room for the table's sums from each cell on, and before each cell.
     """
-    buses, cells = len(plate.tier), len(table)
-    loads, below = np.empty(buses), np.empty(buses + 1)
-    tail, tail_steps = np.zeros(cells + 1), np.zeros(cells + 1)
-    for cell in range(cells - 1, -1, -1):
-        tail[cell] = tail[cell + 1] + table[cell]
-        tail_steps[cell] = tail_steps[cell + 1] + table[cell] * cell
+    step_mw = plate.step_mw
+    fill_tail(table, 0, tail)
+    for cell in range(len(table)):
+        head[cell + 1, 0] = head[cell, 0] + table[cell]
+        head[cell + 1, 1] = head[cell, 1] + table[cell] * cell
     for position in range(len(chosen)):
-        period, weight, means = chosen[position], weights[position], by_year[years[position]]
+        period, weight, row = chosen[position], weights[position], rows[position]
         load, ceiling = periods.total_load[period], plate.ceiling[period]
-        margin = ceiling - load
-        if load > LOSS_MW:
-            means[0] += weight * tail[first_cell_above(plate.step_mw, cells, margin + LOSS_MW)]
+        level = ceiling - load
+        # Even a shortfall too small to be a loss of load counts in the balance.
+        even = first_cell_above(step_mw, level + 1e-9)
+        chance, moment = mix(head, sparse, row, even)
+        sums.balance[1] += weight * (chance * level - moment * step_mw)
+        chance, moment = tail_at(tail, sparse, row, even)
+        sums.balance[0] += weight * (moment * step_mw - chance * level)
+        cell = first_cell_above(step_mw, level + LOSS_MW)
+        if cell != even:
+            chance, moment = tail_at(tail, sparse, row, cell)
+        sums.by_year[years[position], 0] += weight * chance * (load > LOSS_MW)
+        excess = reached = moment * step_mw - chance * level
+        for tier in range(len(groups.first_group) - 1):
+            start, stop, tier_mw = groups.first_group[tier], groups.first_group[tier + 1], 0.0
+            for group in range(start, stop):
+                tier_mw += groups.total_mw[group] * periods.load_shapes[period, groups.shape[group]]
+            if chance == 0.0 or tier_mw <= 0.0:
+                continue
+            next_cell = first_cell_above(step_mw, level + tier_mw + LOSS_MW)
+            next_chance, moment = tail_at(tail, sparse, row, next_cell)
+            passed = moment * step_mw - next_chance * (level + tier_mw)
+            for group in range(start, stop):
+                shape = periods.load_shapes[period, groups.shape[group]]
+                sums.lns_per_mw[group] += weight * shape / tier_mw * (reached - passed)
+                # A smaller bus needs a deeper shortfall for its share to be a loss of load.
+                # Buses that need the same cell are a run, whose end is found by bisection.
+                bus, end, risk = groups.first_bus[group], groups.first_bus[group + 1], 0.0
+                while bus < end:
+                    own = _onset(step_mw, level, tier_mw, groups.bus_mw[bus] * shape)
+                    found = chance if own == cell else tail_at(tail, sparse, row, own)[0]
+                    sums.lolp_rise[bus] += weight * (found - risk)
+                    bus, high, risk = end if own == cell else bus + 1, end, found
+                    while bus < high:
+                        middle = (bus + high) // 2
+                        if _onset(step_mw, level, tier_mw, groups.bus_mw[middle] * shape) == own:
+                            bus = middle + 1
+                        else:
+                            high = middle
+            level, cell, chance, reached = level + tier_mw, next_cell, next_chance, passed
         # Rounding can take out more than there is, but no more than the load is ever shed.
-        overshoot = _excess(plate, tail, tail_steps, ceiling)
-        means[1] += weight * (_excess(plate, tail, tail_steps, margin) - overshoot)
-        fill_tiers(plate, periods, period, loads, below)
-        for bus in range(buses):
-            start, stop = below[plate.tier[bus]], below[plate.tier[bus] + 1]
-            if loads[bus] > 0.0 and stop > start:
-                share = loads[bus] / (stop - start)
-                cell = first_cell_above(plate.step_mw, cells, margin + start + LOSS_MW / share)
-                means[2 * bus + 2] += weight * tail[cell] * (loads[bus] > LOSS_MW)
-                reached = _excess(plate, tail, tail_steps, margin + start)
-                passed = _excess(plate, tail, tail_steps, margin + stop)
-                means[2 * bus + 3] += weight * share * (reached - passed)
+        sums.by_year[years[position], 1] += weight * (excess - reached)
+
+
+@inline
+def _onset(step_mw: float, level_mw: float, tier_mw: float, load_mw: float) -> int:
+    """The first cell in which a bus loses load, if its tier is shed from `level_mw` out."""
+    needed = LOSS_MW * tier_mw / load_mw if load_mw > LOSS_MW else np.inf
+    return first_cell_above(step_mw, level_mw + needed)
