@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firmgrid.analytic import frequency
+from firmgrid.analytic.component_importance import losses_given_sound
 from firmgrid.analytic.copper_plate import DOWN, UP, CopperPlate
-from firmgrid.analytic.importance import losses_given_sound
 from firmgrid.analytic.production import (
     energy_costs,
     merit_order,

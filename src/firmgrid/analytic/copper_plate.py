@@ -17,7 +17,7 @@ from firmgrid.analytic.kernels.plate import (
     plate_shedding,
 )
 from firmgrid.analytic.outage_table import Cluster, Weigh, convolve, nothing_out, own_chances
-from firmgrid.analytic.resolution import choose_resolution, epochs, lost_mw
+from firmgrid.analytic.resolution import choose_resolution, lost_mw
 from firmgrid.analytic.sparse_table import SparseTables
 from firmgrid.arrays import Floats, Ints
 from firmgrid.evaluate.protocol import Outcome
@@ -60,9 +60,9 @@ class CopperPlate:
         stride = np.ones(len(grid.units), np.int64)
         stride[[unit for cluster in self.hourly for unit in cluster.units]] = chosen.stride
         self.plate = Plate(chosen.step_mw, stride, NEAREST, grid.ceiling, tier)
-        self.season = epochs(grid, self.seasonal)
+        self.season = chosen.season
         """Periods with the same number share a dense table."""
-        self.epoch = epochs(grid, self.seasonal + self.hourly) if self.hourly else self.season
+        self.epoch = chosen.epoch
         """Periods with the same number share a sparse table too."""
 
     @property

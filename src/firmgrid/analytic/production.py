@@ -68,7 +68,7 @@ def unserved_after_each(plate: "CopperPlate") -> Floats:
         for season in plate.seasons(periods):
             for chosen, empty in plate.sparse_tables(periods, season, ()):
                 unserved = _load_in_turn(plate, running, periods[chosen], empty)
-                left += chance * floats(weights[chosen] @ short for short in unserved)[loaded]
+                left += chance * np.array([weights[chosen] @ mw for mw in unserved])[loaded]
     return left
 
 

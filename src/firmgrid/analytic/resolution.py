@@ -34,6 +34,10 @@ class Resolution(NamedTuple):
     exact: bool
     sparse_cells: int
     """About how many a period's sparse table has."""
+    season: Ints
+    """A number for each period, equal where the seasonal units have the same capacities."""
+    epoch: Ints
+    """Likewise for the seasonal and hourly units together."""
 
 
 def lost_mw(grid: Grid, periods: Ints, outages: Ints) -> Floats:
@@ -42,12 +46,6 @@ def lost_mw(grid: Grid, periods: Ints, outages: Ints) -> Floats:
     shapes = grid.periods.output_shapes[np.ix_(periods, fleet.unit_shape[unit])]
     lost: Floats = fleet.unit_mw[unit] * shapes * (1 - fleet.remaining_fraction[outages])
     return lost
-
-
-def epochs(grid: Grid, clusters: Sequence[Cluster]) -> Ints:
-    """A number for each period, equal where these clusters have the same capacities."""
-    shapes = grid.fleet.unit_shape[ints(unit for cluster in clusters for unit in cluster.units)]
-    return number_rows(grid.periods.output_shapes[:, np.unique(shapes)])
 
 
 class _Part:
@@ -59,8 +57,13 @@ class _Part:
         self.outages = np.flatnonzero(np.isin(grid.fleet.outage_part, self.units))
 
     @cached_property
+    def epoch(self) -> Ints:
+        shapes = np.unique(self.grid.fleet.unit_shape[self.units])
+        return number_rows(self.grid.periods.output_shapes[:, shapes])
+
+    @property
     def epochs(self) -> int:
-        return int(epochs(self.grid, self.clusters).max()) + 1 if self.clusters else 1
+        return int(self.epoch.max()) + 1
 
     @cached_property
     def amounts_mw(self) -> Floats:
@@ -106,7 +109,7 @@ def choose_resolution(grid: Grid, work: float, tiers: int) -> Resolution:
     cells = min(_MOST_CELLS, work / (len(whole.outages) + 4))
     step_mw, exact = _choose_step(whole.amounts_mw, span_mw, cells)
     if not varying:
-        return Resolution(steady, [], [], step_mw, 1, exact, 1)
+        return Resolution(steady, [], [], step_mw, 1, exact, 1, whole.epoch, whole.epoch)
 
     def per_dense_cell(seasonal: _Part) -> float:
         return len(whole.outages) + seasonal.epochs * (len(seasonal.outages) + 4)
@@ -115,13 +118,17 @@ def choose_resolution(grid: Grid, work: float, tiers: int) -> Resolution:
         built = hourly.epochs * (_SPARSE_CELL + _SPARSE_ADDITION * len(hourly.outages))
         return built + _LOOKUP * (2 + tiers) * len(grid.distinct_periods[0])
 
-    def cost(split: tuple[_Part, _Part]) -> float:
+    def cost(split: Sequence[_Part]) -> float:
         seasonal, hourly = split
         sparse_cells = min(hourly.states, hourly.mean_mw / step_mw + 1)
         dense = per_dense_cell(seasonal) * (span_mw / step_mw + _CALL)
         return dense + per_sparse_cell(hourly) * sparse_cells
 
-    splits = ((_Part(grid, a), _Part(grid, b)) for a, b in _candidates(grid, varying))
+    every = _Part(grid, varying)
+    splits = (
+        [every if len(part) == len(varying) else _Part(grid, part) for part in split]
+        for split in _candidates(grid, varying)
+    )
     seasonal, hourly = min(splits, key=cost)
     if work / per_dense_cell(seasonal) < cells:
         step_mw, exact = _choose_step(whole.amounts_mw, span_mw, work / per_dense_cell(seasonal))
@@ -130,13 +137,23 @@ def choose_resolution(grid: Grid, work: float, tiers: int) -> Resolution:
         stride_mw, divides = _choose_step(hourly.amounts_mw, hourly.mean_mw, affordable)
         stride, exact = max(round(stride_mw / step_mw), 1), exact and divides
     size = math.ceil(min(hourly.states, hourly.mean_mw / (stride * step_mw) + 1))
-    return Resolution(steady, seasonal.clusters, hourly.clusters, step_mw, stride, exact, size)
+    return Resolution(
+        steady,
+        seasonal.clusters,
+        hourly.clusters,
+        step_mw,
+        stride,
+        exact,
+        size,
+        seasonal.epoch,
+        every.epoch,
+    )
 
 
 def _candidates(grid: Grid, varying: list[Cluster]) -> list[tuple[list[Cluster], list[Cluster]]]:
     """All seasonal; only those that are either on or off, as by maintenance; or none."""
     shapes = grid.periods.output_shapes
-    partial = ((shapes > 0) & (shapes < 1)).any(axis=0)[grid.fleet.unit_shape]
+    partial = np.count_nonzero(shapes * (1 - shapes), axis=0)[grid.fleet.unit_shape] > 0
     return [(varying, []), _split(varying, partial), ([], varying)]
 
 

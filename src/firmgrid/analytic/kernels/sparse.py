@@ -150,6 +150,10 @@ def mix(sums: Floats, sparse: Sparse, row: int, cell: int) -> tuple[float, float
 def tail_at(tail: Floats, sparse: Sparse, row: int, cell: int) -> tuple[float, float]:
     if cell - sparse.stride * sparse.most[row] >= len(tail) - 1:
         return 0.0, 0.0
+    first = sparse.first[row]
+    if sparse.most[row] == 0 and sparse.first[row + 1] > first:  # as with no hourly units
+        at = max(cell, 0)
+        return sparse.chance[first] * tail[at, 0], sparse.chance[first] * tail[at, 1]
     return mix(tail, sparse, row, cell)
 
 
