@@ -149,7 +149,8 @@ def _broad(family: ExponentialTilts, boldness: float) -> Mixture:
     usual, is_line = means[0], size == 0
     tightest = (grid.ceiling - grid.periods.total_load)[family.band == 0].mean()
     tightest += 0.5 * sum(store.power_mw for store in grid.stores)
-    reached = np.searchsorted((means * size).sum(axis=1), tightest)
+    lost_mw = (means * size).sum(axis=1)
+    reached = np.searchsorted(lost_mw, max(tightest, 2.5 * lost_mw[0]))
     units = tilts[np.clip(reached, 1, len(tilts) - 1)] * min(boldness, 1.5)
 
     def lines(more: float) -> Floats:

@@ -93,7 +93,7 @@ class ExponentialTilts:
         return ratios
 
     def forced_ratios(self, mixture: Mixture, severity: sparse.csr_array) -> Floats:
-        """By state and band: the forcing component's share times its density, over the plain one."""
+        """By state and band: the forcing component's share times its density over the plain."""
         sets, own, bands = mixture.forced, members(mixture.forced), len(self.band_weight)
         if not len(sets):
             return np.zeros((severity.shape[0], bands))
