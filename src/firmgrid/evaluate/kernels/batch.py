@@ -11,7 +11,7 @@ from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.evaluate.kernels.dispatch import serve
 from firmgrid.evaluate.kernels.dispatcher import BY_RULE, TOTAL_ONLY, UNLIMITED, Dispatcher, switch
-from firmgrid.evaluate.kernels.grouping import Groups
+from firmgrid.evaluate.kernels.grouping import Groups, largest_load
 from firmgrid.jit import entry, inline
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import (
@@ -93,10 +93,7 @@ def solve_groups(
     stale = True  # `site_reach` holds until a branch switches or a store discharges
     for group in order:
         members = groups.members[groups.first[group] : groups.first[group + 1]]
-        top = members[0]
-        for state in members:
-            if periods.total_load[states.period[state]] > periods.total_load[states.period[top]]:
-                top = state
+        top = largest_load(groups, group, states, periods)
         fill_parts(states, top, fleet, scratch.unit_share, scratch.in_service)
         shapes = periods.output_shapes[states.period[top]]
         available = fill_supply(fleet, scratch.unit_share, shapes, scratch.supply)

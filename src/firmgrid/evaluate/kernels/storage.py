@@ -150,14 +150,14 @@ def _cover_on_copper_plate(dispatcher: Dispatcher, problem: StorageProblem) -> b
 @inline
 def _pose(dispatcher: Dispatcher, problem: StorageProblem) -> None:
     """The first LP, in which no store charges."""
-    tableau, cost, demand = dispatcher.tableau, dispatcher.store_cost, len(problem.shed)
+    tableau, cost, buses = dispatcher.tableau, dispatcher.store_cost, len(problem.shed)
     scale(problem.supply, 1.0, tableau.high)
-    scale(problem.demand, 1.0, tableau.high[demand:])
+    scale(problem.demand, 1.0, tableau.high[buses:])
     for store in range(len(problem.bus)):
         most, device = problem.most_given[store], tableau.variables - len(cost) + 2 * store
         if most > 0.0 or problem.most_taken[store] > 0.0:
             # Load that can be put off becomes optional, rather than a source that could export.
-            put_off, load = most * problem.defers[store], demand + problem.bus[store]
+            put_off, load = most * problem.defers[store], buses + problem.bus[store]
             tableau.high[load] = max(tableau.high[load] - put_off, 0.0)
             tableau.low[device], tableau.high[device] = -put_off, most - put_off
             discharge, charge = _store_costs(problem, store)

@@ -9,19 +9,22 @@ from firmgrid.arrays import Floats, Ints
 from firmgrid.errors import InputError
 from firmgrid.evaluate.kernels.batch import SITE_SERVED, Answers, Scratch, solve_groups
 from firmgrid.evaluate.kernels.dispatch import linked
-from firmgrid.evaluate.kernels.dispatcher import Dispatcher, new_dispatcher
+from firmgrid.evaluate.kernels.dispatcher import DC, Dispatcher, new_dispatcher
 from firmgrid.evaluate.kernels.grouping import Groups, group_states
+from firmgrid.evaluate.kernels.screen import Screen, new_screen, screen_groups
 from firmgrid.evaluate.kernels.storage import StorageProblem
 from firmgrid.evaluate.protocol import Constraints, Outcome
 from firmgrid.evaluate.quality import quality_indices, site_total
 from firmgrid.system.grid import FLOWS, Grid
-from firmgrid.system.kernels.states import States
+from firmgrid.system.kernels.states import Lines, States
 
 if TYPE_CHECKING:
     from firmgrid.evaluate.state_lp import StateLp
 
 
 SHORTCUTS = True
+_LEAST_SCREENED = 32
+"""Fewer groups, or fewer kinds of hour, do not repay the screen, let alone compiling it."""
 
 
 def build(grid: Grid, constraints: Constraints | None) -> "CompiledEvaluator":
@@ -30,21 +33,24 @@ def build(grid: Grid, constraints: Constraints | None) -> "CompiledEvaluator":
     return CompiledEvaluator(grid)
 
 
+def _new_dispatcher(grid: Grid, model: int, lines: Lines) -> Dispatcher:
+    return new_dispatcher(
+        model,
+        lines,
+        store_bus=grid.fleet.store_bus,
+        cost=grid.cost,
+        sink_weight=grid.highest_load,
+        scale_mw=float(max(grid.fleet.unit_mw.sum(), grid.periods.total_load.max())),
+    )
+
+
 class CompiledEvaluator:
     """Solves batches for one grid. An answer depends on its batch alone, never on earlier ones."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.highs_solves = 0
-        dispatcher = new_dispatcher(
-            FLOWS.index(grid.flow),
-            grid.lines,
-            store_bus=grid.fleet.store_bus,
-            cost=grid.cost,
-            sink_weight=grid.highest_load,
-            scale_mw=float(max(grid.fleet.unit_mw.sum(), grid.periods.total_load.max())),
-        )
-        self._dispatcher = linked(dispatcher)
+        self._dispatcher = linked(_new_dispatcher(grid, FLOWS.index(grid.flow), grid.lines))
         self.dispatcher: Dispatcher | None = self._dispatcher
         self.scratch = Scratch(
             unit_share=np.ones(len(grid.units)),
@@ -91,6 +97,11 @@ class CompiledEvaluator:
         )
         answers.lns[0] = answers.shed[0] = 0.0
         order = np.argsort(groups.topology, kind="stable")
+        if self._pays_to_screen(states, groups) and not (
+            quality and spare
+        ):  # that needs LPs anyway
+            batch = grid.fleet, grid.periods, states, groups
+            order = order[: screen_groups(self._screen, *batch, order, answers.optima)]
         rows = solve_groups(
             self._dispatcher,
             grid.fleet,
@@ -103,6 +114,24 @@ class CompiledEvaluator:
             spare,
         )
         return answers.replace(lns=answers.lns[:rows], shed=answers.shed[:rows])
+
+    def _pays_to_screen(self, states: States, groups: Groups) -> bool:
+        many = len(groups.topology) >= _LEAST_SCREENED
+        return many and (states.wind.shape[1] > 0 or self._rays >= _LEAST_SCREENED)
+
+    @cached_property
+    def _rays(self) -> int:
+        return int(self.grid.periods.ray.max()) + 1
+
+    @cached_property
+    def _screen(self) -> Screen:
+        grid, dispatcher = self.grid, self._dispatcher
+        if grid.flow == "transport":
+            # A DC flow is a transport flow, whatever the susceptances; these follow the ratings.
+            size = grid.lines.rating.min(axis=1)
+            susceptance = np.minimum(size, size[np.isfinite(size)].max(initial=1.0))
+            dispatcher = _new_dispatcher(grid, DC, grid.lines.replace(susceptance=susceptance))
+        return new_screen(dispatcher, grid.fleet, grid.periods)
 
     @cached_property
     def lp(self) -> "StateLp":
