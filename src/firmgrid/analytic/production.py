@@ -12,6 +12,7 @@ from firmgrid.analytic.sparse_table import SparseTables
 from firmgrid.arrays import Floats, Ints
 from firmgrid.errors import InputError
 from firmgrid.system.merit_order import merit_order
+from firmgrid.system.numbering import floats, ints
 
 if TYPE_CHECKING:
     from firmgrid.analytic.copper_plate import CopperPlate
