@@ -9,9 +9,9 @@ times. The last of these is the start of the period, with its true initial charg
 exact. It is f(0) plus the differences f(k + 1) - f(k). If the look-back is lengthened to step k + 1
 only with probability P, and that difference is divided by P, the sum is still unbiased.
 
-Any P above zero would do. It is 1 while a start from full stores gives another result than one
-from empty stores. Once they agree, further differences are all but certain to be zero (more charge
-can only hurt in contrived cases), and P is small.
+Any P above zero would do. The start can matter only through stores that had not filled since, and
+that then ran out. P is what those may have lacked, over the day's loss: 1 where the start may
+decide the result, and small where it is all but certain not to matter.
 """
 
 import math
@@ -20,11 +20,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.arrays import Floats, Ints
 from firmgrid.evaluate.protocol import Outcome, new_evaluator
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo.chronology.history import ChronologySampler, History
-from firmgrid.montecarlo.chronology.kernels.stores import ALL_FULL, DEBTS_PAID
 from firmgrid.montecarlo.chronology.kernels.windows import Windows
 from firmgrid.montecarlo.chronology.slicing import Slicer, Slices, Spells, batch_ends
 from firmgrid.montecarlo.chronology.stores import StorageOperator
@@ -78,13 +77,13 @@ class DaySimulator:
         """`weights` turn the total of each day into an estimate of the study period's."""
         shortages, size = self._shortages(days), len(weights)
         day = np.flatnonzero(np.isfinite(shortages.first))
-        factor, checked = np.ones(len(day)), np.zeros(len(day), np.bool_)
+        factor = np.ones(len(day))
         look_back = _FIRST_LOOK_BACK_H if self._operator else 1
         parts, owners, shares, simulated = [self._no_spells(days)], [day[:0]], [np.zeros(0)], 0.0
         while len(day):
             start = np.maximum(np.floor(shortages.first[day]) - look_back, 0.0)
-            spells, settled, hours = self._follow(days, day, start, shortages)
-            chance = np.where(settled, np.where(checked, _LATER_CHECK, _FIRST_CHECK), 1.0)
+            spells, doubt, hours = self._follow(days, day, start, shortages)
+            chance = np.clip(doubt, np.where(factor > 1, _LATER_CHECK, _FIRST_CHECK), 1.0)
             further = (
                 uniforms(self._seed, f"look back {look_back}", days.number[day])[:, 0] < chance
             )
@@ -94,11 +93,7 @@ class DaySimulator:
             parts.append(spells._replace(window=spells.window + sum(map(len, owners))))
             owners.append(day)
             shares.append(share)
-            day, factor, checked = (
-                day[further],
-                (factor / chance)[further],
-                (checked | settled)[further],
-            )
+            day, factor = day[further], (factor / chance)[further]
             look_back, simulated = look_back * _GROWTH, simulated + hours
 
         spells, owner = Spells.joined(parts), np.concatenate(owners)
@@ -129,18 +124,18 @@ class DaySimulator:
 
     def _follow(
         self, days: Windows, day: Ints, start: Floats, shortages: _Shortages
-    ) -> tuple[Spells, Flags, float]:
-        """Some days' spells from these starts on, whether a start seems not to matter, and the
+    ) -> tuple[Spells, Floats, float]:
+        """Some days' spells from these starts on, the share of each loss that is in doubt, and the
         hours that it took. A damage function needs the end of each interruption, so a window in
         which one is still going on is simulated again, for longer."""
-        parts, settled, hours = [], np.zeros(len(day), np.bool_), 0.0
+        parts, doubt, hours = [], np.zeros(len(day)), 0.0
         pending, tail = np.arange(len(day)), 8.0 * bool(self._grid.network.damage_functions)
         while len(pending):
             stop = np.minimum(
                 np.ceil(shortages.last[day[pending]] + self._payback_h + tail), self._hours
             )
             own, hours = day[pending], hours + float((stop - start[pending]).sum())
-            spells, settled[pending] = self._run(days, own, start[pending], stop, shortages)
+            spells, doubt[pending] = self._run(days, own, start[pending], stop, shortages)
             going_on = np.zeros(len(own), np.bool_)
             if tail:
                 events = find_interruptions(self._timeline(days, own, spells), spells.outcome)
@@ -150,47 +145,40 @@ class DaySimulator:
             spells = spells.take(np.flatnonzero(~going_on[spells.window]))
             parts.append(spells._replace(window=pending[spells.window]))
             pending, tail = pending[going_on], tail * _GROWTH
-        return parts[0] if len(parts) == 1 else Spells.joined(parts), settled, hours
+        return parts[0] if len(parts) == 1 else Spells.joined(parts), doubt, hours
 
     def _run(
         self, days: Windows, day: Ints, start: Floats, stop: Floats, shortages: _Shortages
-    ) -> tuple[Spells, Flags]:
-        parts, settled, first = [], [], 0
+    ) -> tuple[Spells, Floats]:
+        parts, doubts, first = [], [], 0
         for last in batch_ends(stop - start, self._most_hours):
             own = day[first:last]
             history = self._sampler.draw(days.take(own, start[first:last], stop[first:last]))
             for slices in self._slicer.slices(history):
-                spells, sure = self._operate(history, slices, days, own, shortages)
+                spells, doubt = self._operate(history, slices, days, own, shortages)
                 recent = spells.stop >= days.start[own[spells.window]]
                 spells = spells.take(np.flatnonzero(recent & (spells.outcome.row > 0)))
                 parts.append(spells._replace(window=spells.window + first))
-                settled.append(sure)
+                doubts.append(doubt)
             first = last
-        return Spells.joined(parts), np.concatenate(settled)
+        return Spells.joined(parts), np.concatenate(doubts)
 
     def _operate(
         self, history: History, slices: Slices, days: Windows, day: Ints, shortages: _Shortages
-    ) -> tuple[Spells, Flags]:
+    ) -> tuple[Spells, Floats]:
         evaluator, own = self._evaluator, slice(slices.windows.start, slices.windows.stop)
         if self._operator is None:
             states = history.states(slices.segment, slices.hour)
             spells = Spells(
                 slices.window, slices.start, slices.stop, states, evaluator.evaluate(states)
             )
-            return spells, np.ones(len(slices.windows), np.bool_)
+            return spells, np.zeros(len(slices.windows))
         lns = self._idle_lns(history, slices, days, day, shortages)
-        spells, _, recovered = self._operator.operate(
-            history, slices, lns, 0.0, shortages.first[day]
-        )
-        loss = self._day_losses(days, day, spells)[own]
-        settled = recovered[:, ALL_FULL] | (recovered[:, DEBTS_PAID] & ~loss.any(axis=1))
-        doubtful = ~settled & recovered[:, DEBTS_PAID] & (history.windows.start[own] > 0)
-        if doubtful.any():
-            lns = lns * doubtful[slices.window - own.start]  # the others then take no steps
-            from_full = self._operator.operate(history, slices, lns, 1.0).spells
-            gap = abs(self._day_losses(days, day, from_full)[own] - loss).max(axis=1)
-            settled |= doubtful & (gap < 1e-6)
-        return spells, settled
+        spells, _, doubt = self._operator.operate(history, slices, lns, shortages.first[day])
+        timeline = self._timeline(days, day, spells)
+        energy = timeline.hours * timeline.counts * spells.outcome.lns
+        loss = np.bincount(spells.window, energy, len(day))[own]
+        return spells, np.divide(doubt, loss, out=np.isinf(doubt) * 1.0, where=loss > 0)
 
     def _idle_lns(
         self, history: History, slices: Slices, days: Windows, day: Ints, shortages: _Shortages
@@ -204,14 +192,6 @@ class DaySimulator:
         states = history.states(slices.segment[~known], slices.hour[~known])
         lns[~known] = self._evaluator.evaluate(states).lns
         return lns
-
-    def _day_losses(self, days: Windows, day: Ints, spells: Spells) -> Floats:
-        """The hours and the MWh that each window loses in its day."""
-        timeline, lns = self._timeline(days, day, spells), spells.outcome.lns
-        hours = timeline.hours * timeline.counts
-        return np.column_stack(
-            [np.bincount(spells.window, hours * x, len(day)) for x in (lns > 0, lns)]
-        )
 
     def _timeline(
         self,

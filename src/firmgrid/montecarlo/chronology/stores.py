@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.arrays import Flags, Floats
+from firmgrid.arrays import Floats
 from firmgrid.evaluate.kernels.storage import new_storage_problem
 from firmgrid.evaluate.protocol import Evaluator, Outcome
 from firmgrid.model.resources import DemandResponse, Storage
@@ -24,7 +24,8 @@ class Operation(NamedTuple):
     """Those in which load would be shed with every store idle."""
     accounts: Floats
     """By window and store, the MWh of each of `ACCOUNTS`."""
-    recovered: Flags
+    doubt: Floats
+    """By window: about the most MWh by which starting from empty stores can have misled."""
 
 
 class StorageOperator:
@@ -39,10 +40,9 @@ class StorageOperator:
         history: History,
         slices: Slices,
         idle_lns: Floats,
-        start_share: float = 0.0,
         watch_until: Floats | None = None,
     ) -> Operation:
-        """Run the stores through the windows of the slices. The last two are as in `Run`."""
+        """Run the stores through the windows of the slices. `watch_until` is as in `Run`."""
         evaluator, grid, count = self._evaluator, self._evaluator.grid, len(self._stores.bus)
         short, within, windows = (
             np.flatnonzero(idle_lns),
@@ -62,9 +62,9 @@ class StorageOperator:
             order=np.arange(count),
             lateness=np.zeros(count),
             unit_share=np.ones(len(grid.units)),
-            start_share=start_share,
-            watch_until=np.full(windows, -np.inf) if watch_until is None else watch_until,
-            recovered=np.zeros((windows, 2), np.bool_),
+            watch_until=np.full(windows, np.inf) if watch_until is None else watch_until,
+            unknown=np.zeros(count),
+            doubt=np.zeros(windows),
             accounts=np.zeros((windows, count, len(ACCOUNTS))),
             spell_risk=np.empty(room, np.int64),
             spell_times=np.empty((room, 2)),
@@ -94,7 +94,7 @@ class StorageOperator:
             states.replace(discharge=run.spell_given[used]),
             Outcome.of(len(risk), losing, run.spell_shed[losing]),
         )
-        return Operation(spells, run.accounts[own], run.recovered[own])
+        return Operation(spells, run.accounts[own], run.doubt[own])
 
 
 def _as_storage(store: Storage | DemandResponse) -> Storage:

@@ -8,7 +8,7 @@ empties, fills or falls due.
 
 import math
 
-from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.arrays import Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.evaluate.kernels.dispatcher import Dispatcher
 from firmgrid.evaluate.kernels.storage import StorageProblem, dispatch_storage
@@ -21,7 +21,6 @@ from firmgrid.system.kernels.states import Fleet, Periods, fill_loads, fill_part
 DONE, NO_ROOM, UNSOLVED = range(3)
 GIVEN, TAKEN, INFLOW, SPILLED, LEAKED, UNPAID, FINAL = range(7)
 WINDOW, SEGMENT, RISK, SPELLS, FIRST_SPELL, SPLITS, ANSWERED = range(7)
-ALL_FULL, DEBTS_PAID = 0, 1
 _CRUMB_MWH = 1e-9
 
 
@@ -67,11 +66,12 @@ class Run(Bundle):
     order: Ints
     lateness: Floats
     unit_share: Floats
-    start_share: float
-    """How full the stores are as a window begins, unless the study period does."""
     watch_until: Floats
-    recovered: Flags
-    """By window: whether, by `watch_until`, there was a moment of `ALL_FULL` or `DEBTS_PAID`."""
+    """By window: the time from which its result counts."""
+    unknown: Floats
+    """By store: how much more it might hold then, had it not started empty."""
+    doubt: Floats
+    """By window: the sum of that over the stores that ran out afterwards, in MWh."""
     accounts: Floats
     spell_risk: Ints
     """A spell is a step within a risk."""
@@ -110,8 +110,7 @@ def run_stores(
             _rest(stores, run, base % len(stores.shapes), time, next_risk)
             time = next_risk
         run.time[0] = time
-        if time <= run.watch_until[window]:
-            _watch(stores, run)
+        _watch(stores, run, window, time)
         if time >= end:
             for store in range(len(run.level)):
                 run.accounts[window, store, FINAL] = run.level[store]
@@ -156,9 +155,11 @@ def run_stores(
 
 @inline
 def _begin(stores: Stores, run: Run, start: float) -> None:
+    """A window starts with empty stores, unless it starts with the study period."""
     run.time[0], run.cursor[FIRST_SPELL] = start if start > 0.0 else -1.0, run.cursor[SPELLS]
     for store in range(len(run.level)):
-        level = stores.energy[store] * run.start_share if start > 0.0 else stores.initial[store]
+        level = 0.0 if start > 0.0 else stores.initial[store]
+        run.unknown[store] = stores.energy[store] * (start > 0.0)
         owes = level < stores.energy[store]
         run.level[store] = level
         run.deadline[store] = start + stores.payback_h[store] if owes else math.inf
@@ -195,13 +196,18 @@ def _total(stores: Stores, shape: int, first_row: int, time: float) -> float:
 
 
 @inline
-def _watch(stores: Stores, run: Run) -> None:
-    full = paid = True
+def _watch(stores: Stores, run: Run, window: int, time: float) -> None:
+    """A store has forgotten its start to the extent that it has come close to full since."""
     for store in range(len(run.level)):
-        full &= run.level[store] >= stores.energy[store]
-        paid &= math.isinf(run.deadline[store])
-    run.recovered[run.cursor[WINDOW], ALL_FULL] |= full
-    run.recovered[run.cursor[WINDOW], DEBTS_PAID] |= paid
+        if time <= run.watch_until[window]:
+            run.unknown[store] = min(run.unknown[store], stores.energy[store] - run.level[store])
+        if time < run.watch_until[window] or run.unknown[store] <= 0.0:
+            continue
+        if math.isfinite(stores.payback_h[store]):
+            run.doubt[window] = math.inf  # even when its debt falls due is unknown
+        elif run.level[store] <= 0.0:
+            run.doubt[window] += run.unknown[store]
+            run.unknown[store] = 0.0
 
 
 @kernel
