@@ -18,8 +18,11 @@ from firmgrid.recorders.kernels.tallying import LNS
 from firmgrid.recorders.recorder import Setting, record_all, recorders_for
 from firmgrid.results.findings import Findings
 from firmgrid.stats.accumulator import Accumulator
+from firmgrid.stats.tally import SUM
 from firmgrid.system.grid import Grid
 
+_HARMLESS = 0.3
+"""Of the tolerance."""
 _TRIAL_SHARE = 0.1
 """Of the progress bar."""
 
@@ -55,6 +58,16 @@ class Assessment(Job):
         eens = self.estimator.loss(tally, LNS).scaled(self.grid.network.hours, "MWh")
         return [Target("EENS", eens, tally.events(LNS))]
 
+    def overlooks(self, total: Accumulator, samples: int) -> bool:
+        """Whether so many samples would miss enough to show in LOLE, EENS or EIC."""
+        tally, cost = total.tallies["losses"], self.grid.cost
+        means, missed = (
+            self.estimator.known + tally.sums[:, SUM] / tally.samples,
+            self.estimator.missed(samples),
+        )
+        found, rest = (np.append(x[:2], (cost * x[3::2]).sum()) for x in (means, missed))
+        return bool((rest > _HARMLESS * (self.rule.tolerance or 0) * np.maximum(found, 0)).any())
+
     def compact(self, total: Accumulator) -> None:
         for recorder in self.recorders:
             recorder.compact(total)
@@ -70,7 +83,8 @@ def estimate_indices(grid: Grid, options: Options, execution: Execution) -> Find
         execution.check()
         eens = job.targets(run.total)[0].estimate
         variance = run.total.samples * (eens.stderr / eens.value) ** 2 if eens.value else math.inf
-        return Trial(run.total.samples, run.done, variance)
+        needed = round(run.total.samples / min(max(run.done, 1e-9), 1))
+        return Trial(run.total.samples, run.done, variance, job.overlooks(run.total, needed))
 
     request, years = Request([grid], options), None
     source = choose_source(request, execution, trial)

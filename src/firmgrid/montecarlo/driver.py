@@ -49,13 +49,15 @@ class Run(NamedTuple):
         if execution.stopped:
             undecided = tolerance is None and execution.interrupted
             return None if undecided else False, execution.stop_note(after)
+        doubtful, notes = self.job.source.caveats(self.total.samples, tolerance)
         if tolerance is None or self.done >= 1:
-            return None if tolerance is None else True, []
+            return None if tolerance is None else not doubtful, notes
         advice = f"Raise max_{noun} (--max-{noun}) to go on."
         shortfalls = (self.job.rule.shortfall(x) for x in self.job.targets(self.total))
         why = next(filter(None, shortfalls), "too few samples were drawn to trust the error")
         return False, [
-            f"The tolerance of {100 * tolerance:g} % was not reached in {after}: {why}. {advice}"
+            f"The tolerance of {100 * tolerance:g} % was not reached in {after}: {why}. {advice}",
+            *notes,
         ]
 
 

@@ -15,9 +15,10 @@ from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo import sources
 from firmgrid.montecarlo.importance.contingencies import Contingencies, margin_bands, screen
+from firmgrid.montecarlo.importance.rare_losses import caveat, rare_losses
 from firmgrid.montecarlo.stopping import StoppingRule
 from firmgrid.recorders.batch import Batch
-from firmgrid.recorders.estimator import ControlVariateEstimator
+from firmgrid.recorders.estimator import ControlVariateEstimator, RareLosses
 from firmgrid.recorders.recorder import Span
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
@@ -53,6 +54,8 @@ class Trial(NamedTuple):
     share_done: float
     variance: float
     """Of one sample, over the square of the mean."""
+    overlooks: bool
+    """Whether such samples would probably miss rare losses that matter."""
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,13 @@ class Request:
     stream: str = ""
     """Sets these samples apart from others of the same seed."""
     plates: dict[Grid, CopperPlate] = field(default_factory=dict, init=False)
-    screened: dict[Grid, Contingencies] = field(default_factory=dict, init=False)
+    screened: dict[object, Contingencies] = field(default_factory=dict, init=False)
     """What any source has found out about a grid serves the others too."""
+
+    def plate(self, grid: Grid) -> CopperPlate:
+        if grid not in self.plates:
+            self.plates[grid] = CopperPlate(grid)
+        return self.plates[grid]
 
     @property
     def aimed_at(self) -> Sequence[Grid]:
@@ -97,6 +105,7 @@ class SampleSource(ABC):
 
     def __init__(self, request: Request) -> None:
         self.request, self.options = request, request.options
+        self._screened: dict[Grid, Contingencies] = {}
 
     @classmethod
     def offer(
@@ -118,17 +127,42 @@ class SampleSource(ABC):
         """The control variate for this grid, if there is to be one."""
         if self.options.plain or not self.request.controlled:
             return None
-        if grid not in self.request.plates:
-            self.request.plates[grid] = CopperPlate(grid)
-        return self.request.plates[grid]
+        return self.request.plate(grid)
 
     def screen(self, grid: Grid, execution: Execution, band: Ints | None = None) -> Contingencies:
-        """The grid's harmful sets of outages, found once."""
-        if grid not in self.request.screened:
-            band = np.unique(margin_bands(grid), return_inverse=True)[1] if band is None else band
-            found = screen(grid, self.control(grid), self.options.evaluator, band, execution.check)
-            self.request.screened[grid] = found
-        return self.request.screened[grid]
+        """The grid's harmful sets of outages. Those of the same request are found only once."""
+        band = np.unique(margin_bands(grid), return_inverse=True)[1] if band is None else band
+        control, known = self.control(grid), self.request.screened
+        if (key := (grid, control is None, band.tobytes())) not in known:
+            known[key] = screen(grid, control, self.options.evaluator, band, execution.check)
+        self._screened[grid] = known[key]
+        return known[key]
+
+    def look_for_rare_losses(self, execution: Execution) -> None:
+        """Screen the grids, so that errors and notes allow for what plain samples may miss."""
+        for grid in self.request.aimed_at:
+            if not self.estimator(grid).is_exact:
+                self.screen(grid, execution)
+
+    def rare_losses(self, grid: Grid) -> RareLosses | None:
+        """What was screened, if samples meet it only as often as it occurs."""
+        found = self._screened.get(grid)
+        return found and rare_losses(grid, found, in_years=self.span == "year")
+
+    def caveats(self, samples: int, tolerance: float | None) -> tuple[bool, list[str]]:
+        """Whether something that matters may have been missed, and notes on what."""
+        each = [
+            caveat(
+                self.request.plate(grid),
+                found,
+                self.rare_losses(grid),
+                samples,
+                tolerance or DEFAULT_TOLERANCE,
+            )
+            for grid, found in self._screened.items()
+        ]
+        serious, notes = max(each, default=(False, []))
+        return serious, notes
 
     def unseen_share(self, grid: Grid) -> float:
         """How much of the whole load an event that was not seen could add to a sample."""
@@ -137,7 +171,11 @@ class SampleSource(ABC):
     def estimator(self, grid: Grid) -> ControlVariateEstimator:
         shortcuts = self.options.evaluator.shortcuts
         return ControlVariateEstimator(
-            grid, self.control(grid), self.unseen_share(grid), shortcuts=shortcuts
+            grid,
+            self.control(grid),
+            self.unseen_share(grid),
+            self.rare_losses(grid),
+            shortcuts=shortcuts,
         )
 
     def rule(
@@ -163,4 +201,9 @@ def choose_source(
         pending += (kind := pending.pop()).__subclasses__()
         kinds += [kind] * (getattr(kind, "method", None) == request.options.method)
     kinds.sort(key=lambda kind: (-kind.priority, kind.__name__))
-    return next(filter(None, (kind.offer(request, execution, trial) for kind in kinds)))
+    source = next(filter(None, (kind.offer(request, execution, trial) for kind in kinds)))
+    options = request.options
+    if not (options.plain and (options.samples or options.years)):
+        with execution.stoppable():
+            source.look_for_rare_losses(execution)
+    return source

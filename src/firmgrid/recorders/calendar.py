@@ -4,7 +4,7 @@ import numpy as np
 
 from firmgrid.arrays import Ints
 from firmgrid.recorders.batch import Batch
-from firmgrid.recorders.kernels.tallying import LNS
+from firmgrid.recorders.kernels.tallying import LNS, LOLP
 from firmgrid.recorders.recorder import IN_TIME, Recorder, Setting
 from firmgrid.results.findings import Findings
 from firmgrid.stats.accumulator import Accumulator
@@ -91,12 +91,13 @@ class Calendar(Recorder):
         if self.grid.stores and "loss_days" in days:  # stores move the loss away from the peak
             days["lole_days"] = days["loss_days"]
         findings.indices |= days
+        caps = [hours * self.estimator.cap(total.tallies["losses"], x) for x in (LOLP, LNS)]
 
         def risk(row: int) -> dict[str, Estimate]:
             own, peak_mw = share / (1 if row < 12 else 24), self.estimator.ceilings[LNS]
             return {
-                "lole": tally.estimate(row, 0.0, hours, "h", own),
-                "eens": tally.estimate(36 + row, 0.0, hours * peak_mw, "MWh", own),
+                "lole": tally.estimate(row, 0.0, hours, "h", own, caps[LOLP]),
+                "eens": tally.estimate(36 + row, 0.0, hours * peak_mw, "MWh", own, caps[LNS]),
             }
 
         findings.breakdowns["months"] = [

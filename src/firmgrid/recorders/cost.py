@@ -1,5 +1,7 @@
 """The cost of interruptions: from a cost per kWh at each bus, or from damage functions."""
 
+import math
+
 import numpy as np
 
 from firmgrid.arrays import Floats, Ints
@@ -101,6 +103,7 @@ class Cost(Recorder):
         cost, costs, estimator = total.tallies["cost"], self.grid.cost, self.estimator
         known, ceiling = (float(costs @ x[3::2]) for x in (estimator.known, estimator.ceilings))
         hourly = cost.estimate(0, known, ceiling, "", estimator.loss_share)
+        hourly = hourly.widened(float(costs @ estimator.missed(total.samples)[3::2]))
         spreads = cost.variance(0), total.tallies["losses"].variance(LNS), cost.variance(1)
         stderr = ratio_stderr(hourly, elns, spreads, total.samples)
         widest = float(np.ptp(costs[self.grid.highest_load > 0]))
@@ -111,9 +114,12 @@ class Cost(Recorder):
         share, loads = self.estimator.unseen_share, self.estimator.ceilings[3::2]
         length = np.full(len(loads), max(min(share, 1) * self.hours, 1))
         dearest = damage.cost(np.arange(len(loads)), length, length * loads) / (length * KW_PER_MW)
-        ceilings = np.append(dearest.sum(), dearest)
+        ceilings, most = np.append(dearest.sum(), dearest), self.estimator.ceilings[1::2]
+        missed = self.estimator.missed(total.samples)[1::2]
         for column, found in enumerate(findings.system_and_buses(self.grid)):
-            hourly = cost.estimate(column, 0.0, ceilings[column], "", share)
+            cap = cost.cap_on_parts(0, ceilings[0], share) if column else math.inf
+            hourly = cost.estimate(column, 0.0, ceilings[column], "", share, cap)
+            hourly = hourly.widened(missed[column] * ceilings[column] / (most[column] or 1))
             found["eic"] = hourly.scaled(self.hours * KW_PER_MW, "$")
             if found["elns"].value:
                 spreads = (

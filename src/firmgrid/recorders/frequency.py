@@ -1,5 +1,7 @@
 """How often load is lost, and for how long: LOLF and LOLD."""
 
+import math
+
 from firmgrid.recorders.batch import Batch
 from firmgrid.recorders.recorder import IN_TIME, Recorder
 from firmgrid.results.findings import Findings
@@ -27,7 +29,8 @@ class Frequency(Recorder):
         # One more event adds 1 to a year, and more to a day that stands for many.
         unseen = 1 / hours if self.setting.span == "year" else self.estimator.unseen_share / 24
         for column, found in enumerate(findings.system_and_buses(self.grid)):
-            lolf = counts.estimate(column, 0.0, hours * can_lose[column], "events", unseen)
+            cap = counts.cap_on_parts(0, hours, unseen) if column else math.inf
+            lolf = counts.estimate(column, 0.0, hours * can_lose[column], "events", unseen, cap)
             found["lolf"] = lolf
             if lolf.value:
                 spreads = (

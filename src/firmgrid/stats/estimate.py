@@ -55,6 +55,17 @@ class Estimate:
         upper = None if self.upper is None else max(self.upper, value)
         return dataclasses.replace(self, value=value, upper=upper)
 
+    def at_most(self, limit: float) -> "Estimate":
+        """The estimate of something that cannot be above the limit."""
+        upper = None if self.upper is None else min(self.upper, limit)
+        value, stderr = min(self.value, limit), min(self.stderr, limit)
+        return dataclasses.replace(self, value=value, stderr=stderr, upper=upper)
+
+    def widened(self, missed: float) -> "Estimate":
+        """With a further error, for about so much that the samples may have missed."""
+        upper = None if self.upper is None else self.upper + missed
+        return dataclasses.replace(self, stderr=math.hypot(self.stderr, missed), upper=upper)
+
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Estimate":
         """The inverse of `to_dict`."""
@@ -82,7 +93,7 @@ class Estimate:
             value += f" ± {max(self.stderr, 1 / scale):.{places}f}"
         if self.upper is None:
             return value
-        upper = f"{math.ceil(self.upper * scale) / scale:.{places}f}"
+        upper = f"{math.ceil(self.upper * scale * (1 - 1e-15)) / scale:.{places}f}"
         if self.lower is None:
             return f"{value} (< {upper})" if self.value else f"< {upper}"
         interval = f"{math.floor(self.lower * scale) / scale:.{places}f} to {upper}"

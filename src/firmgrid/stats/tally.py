@@ -88,30 +88,49 @@ class Tally:
         spread: float = max(squares - total**2 / self.samples, 0.0)
         return spread / max(self.samples - 1, 1)
 
+    def unseen(self, quantity: int, allowance: float, unseen_share: float) -> float:
+        """The size of one more event: as large as any so far, or the `allowance` while few were."""
+        count, total, _, least, most, _ = self.sums[quantity].tolist()
+        if count < self.samples:
+            least, most = min(least, 0.0), max(most, 0.0)
+        mean = total / self.samples
+        # Weights have a long tail: the next large one is often several times the last.
+        largest: float = max(most - mean, mean - least) * math.sqrt(max(unseen_share, 1.0))
+        return max(largest, allowance / (self.events(quantity) + 1) ** 2)
+
+    def cap_on_parts(self, quantity: int, ceiling: float, unseen_share: float) -> float:
+        """An event not seen in a part, such as a bus or a month, is one not seen in the whole."""
+        if self.events(quantity) < FEW_EVENTS:
+            return math.inf
+        return self.unseen(quantity, unseen_share * ceiling, unseen_share)
+
     def estimate(
-        self, quantity: int, known: float, ceiling: float, unit: str, unseen_share: float = 1.0
+        self,
+        quantity: int,
+        known: float,
+        ceiling: float,
+        unit: str,
+        unseen_share: float = 1.0,
+        cap: float = math.inf,
     ) -> Estimate:
         """`known` plus the sample mean, of a quantity that cannot exceed `ceiling`.
 
         The sample variance of a rare event is lowest just when too few were seen, so the error
-        counts one more event: as large as any so far, or the ceiling while there are hardly any.
-        Where samples are years or have weights, such an event adds `unseen_share` of the ceiling.
+        counts one more. That could add `unseen_share` of the ceiling to a sample, up to `cap`.
         """
-        count, total, _, least, most, _ = self.sums[quantity].tolist()
-        samples, events = self.samples, self.events(quantity)
-        if count < samples:
-            least, most = min(least, 0.0), max(most, 0.0)
-        mean = total / samples
-        # Weights have a long tail: the next large one is often several times the last.
-        largest = max(most - mean, mean - least) * math.sqrt(max(unseen_share, 1.0))
-        unseen = max(largest, unseen_share * ceiling / (events + 1) ** 2)
+        samples, events, allowance = (
+            self.samples,
+            self.events(quantity),
+            min(unseen_share * ceiling, cap),
+        )
+        unseen = self.unseen(quantity, allowance, unseen_share)
         stderr = math.sqrt(self.variance(quantity) / samples + (unseen / samples) ** 2)
-        value = max(known + mean, 0.0)
-        if events >= FEW_EVENTS or unseen_share * ceiling == 0:
+        value = max(known + float(self.sums[quantity, SUM]) / samples, 0.0)
+        if events >= FEW_EVENTS or allowance == 0:
             return Estimate(value, stderr, unit)
-        # The Poisson bound on the number of events, with each missed one at the ceiling.
+        # The Poisson bound on the number of events, with each missed one as large as allowed.
         missed = float(gammaincinv(events + 1, CONFIDENCE)) - events
-        upper = max(value, min(value + missed * unseen_share * ceiling / samples, ceiling))
+        upper = max(value, min(value + missed * max(allowance, unseen) / samples, ceiling))
         return Estimate(value, stderr, unit, upper=upper, confidence=CONFIDENCE)
 
 

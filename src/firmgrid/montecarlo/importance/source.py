@@ -99,6 +99,14 @@ class WeightedSource(SampleSource):
         translate = self.translator(grid)
         return lambda start, count: translate(self._sampler.draw(start, count))
 
+    def look_for_rare_losses(self, execution: Execution) -> None:
+        """A resumed run has its mixture already, but still says what was not screened."""
+        for grid in self.request.aimed_at:
+            self.screen(grid, execution, self.family.band)
+
+    def rare_losses(self, grid: Grid) -> None:
+        return None
+
     def unseen_share(self, grid: Grid) -> float:
         return 1 / PLAIN_SHARE
 
@@ -124,14 +132,16 @@ class WeightedSource(SampleSource):
         if trial is None:
             return self._pilot(execution).mixture
         plain = self.plain(self.request)
-        rule = plain.rule()
-        if rule.tolerance is None or rule.most <= _WORTH_A_PILOT * plain.batch:
+        if plain.rule().tolerance is None:
             return None
+        plain.look_for_rare_losses(execution)
         seen = trial(plain, self.trial_size(plain))
-        if seen.share_done * (seen.samples + (_WORTH_A_PILOT - 1) * plain.batch) >= seen.samples:
+        within_reach = seen.samples + (_WORTH_A_PILOT - 1) * plain.batch
+        soon = plain.rule().most <= within_reach or seen.share_done * within_reach >= seen.samples
+        if soon and not seen.overlooks:
             return None
         pilot = self._pilot(execution)
-        return pilot.mixture if self.pays(pilot, seen) else None
+        return pilot.mixture if seen.overlooks or self.pays(pilot, seen) else None
 
     def _pilot(self, execution: Execution) -> Pilot:
         family, solving, aims = self.family, self.options.for_losses_only(), self.request.aimed_at
