@@ -10,7 +10,6 @@ from firmgrid.execution.options import RANDOM, Method, Options
 from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 from firmgrid.montecarlo.chronology.clocks import events_per_hour, lacking_times, timed_processes
-from firmgrid.montecarlo.sources.weighted_days import needs_whole_years
 from firmgrid.system.grid import Flow, Grid
 
 _MOST_EVENTS = 2_000_000
@@ -34,9 +33,10 @@ def choose_method(
     grid = Grid(network, flow, peak=peak, load_scale=load_scale, hourly=methods == ["sequential"])
     network.require_outage_data()
     refusals = {method: list(obstacles(grid, method)) for method in methods}
-    if "sequential" in refusals and (options.samples or options.max_samples or options.importance):
-        advice = "in sampled days: leave out samples, max_samples and importance"
-        refusals["sequential"] += [f"{what} {advice}" for what in needs_whole_years(grid)]
+    in_days = options.samples or options.max_samples or options.importance
+    if in_days and network.peaking_units and "sequential" in refusals:
+        advice = "leave out samples, max_samples and importance"
+        refusals["sequential"].append(f"four-state units in sampled days: {advice}")
     able = [method for method in methods if not refusals[method]]
     if not able:
         raise InputError(

@@ -16,12 +16,6 @@ def is_correlated(farm: WindFarm) -> bool:
     return bool(farm.autocorrelation or (farm.region and farm.region_correlation != 0))
 
 
-def is_reversible(grid: Grid) -> bool:
-    """Whether the wind looks the same backwards: not if a region's farms persist unequally."""
-    sharing = [farm for farm in grid.farms if farm.region and farm.region_correlation != 0]
-    return len({(x.region, x.autocorrelation) for x in sharing}) == len({x.region for x in sharing})
-
-
 def build_weather(grid: Grid, seed: int, windows: Windows) -> Weather:
     farms, hours = grid.farms, grid.network.hours
     correlated = [farm for farm in farms if is_correlated(farm)]

@@ -18,7 +18,6 @@ from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo.chronology.days import DaySimulator, days_around
 from firmgrid.montecarlo.chronology.history import ChronologySampler
-from firmgrid.montecarlo.chronology.weather import is_reversible
 from firmgrid.montecarlo.common_random_numbers import Variant
 from firmgrid.montecarlo.importance.cross_entropy import Pilot
 from firmgrid.montecarlo.importance.mixture import Draw
@@ -44,14 +43,6 @@ _TABLE_YEARS, _TABLE_WORK = 500, 4e8
 """Enough for a 99th percentile, unless that is more than so many hours times buses."""
 _DAY_COST_H = 400
 """A day that loses load costs about as much as this many quiet hours."""
-
-
-def needs_whole_years(grid: Grid) -> Iterator[str]:
-    """What has a history that cannot be drawn backwards."""
-    if grid.network.peaking_units:
-        yield "four-state units"
-    if not is_reversible(grid):
-        yield "wind farms of one region that differ in autocorrelation"
 
 
 def table_years(grid: Grid, options: Options) -> int:
@@ -89,7 +80,8 @@ class WeightedDays(WeightedSource):
         )
 
     def fits(self) -> bool:
-        if any(any(needs_whole_years(grid)) for grid in self.request.grids):
+        """The duty of a four-state unit makes a history that cannot be drawn backwards."""
+        if any(grid.network.peaking_units for grid in self.request.grids):
             return False
         return bool(self.options.samples) or super().fits()
 
