@@ -43,10 +43,16 @@ from firmgrid.evaluate.kernels.vectors import scale, sum_of
 from firmgrid.jit import entry, inline, kernel
 from firmgrid.system.kernels import LOSS_MW
 
+_MAX_FLOW, _CUTS = range(2)
+
 
 def linked(dispatcher: Dispatcher) -> Dispatcher:
     """The dispatcher, ready for `serve`, which is thus compiled once for all that call it."""
-    return dispatcher.replace(serve_address=address_of(_serve, dispatcher, BY_RULE))
+    routes = dispatcher.model == TRANSPORT
+    return dispatcher.replace(
+        serve_address=address_of(_serve, dispatcher, BY_RULE),
+        transport_address=address_of(_transport, dispatcher, _CUTS) if routes else 0,
+    )
 
 
 @inline
@@ -73,7 +79,7 @@ def _serve(dispatcher: Dispatcher, question: int) -> float:
         tableau.size[ROWS] = dispatcher.limits.used[0] = 0
         shared, pending = True, _rest_links(dispatcher)
         if dispatcher.model == TRANSPORT and _stores_are_idle(dispatcher):
-            served = _serve_by_max_flow(dispatcher)
+            served: float = call_at(dispatcher.transport_address, dispatcher, _MAX_FLOW)
             if question != BY_RULE or demand - served <= LOSS_MW:
                 return served
         if question == UNLIMITED:
@@ -129,13 +135,21 @@ def _stores_are_idle(dispatcher: Dispatcher) -> bool:
     return idle
 
 
-@inline
-def _serve_by_max_flow(dispatcher: Dispatcher) -> float:
+@entry
+def _transport(dispatcher: Dispatcher, task: int) -> float:
+    """The number of cuts added, or the load that a maximum flow serves. Other flow models never
+    compile this."""
     value, high, buses = dispatcher.tableau.value, dispatcher.tableau.high, len(dispatcher.worth)
-    excess, served = dispatcher.excess, 0.0
+    excess, served, tolerance = dispatcher.excess, 0.0, dispatcher.tolerance
+    if task == _CUTS:
+        scale(dispatcher.injection[:buses], 1.0, excess)
+        cuts = add_cuts(
+            dispatcher.topology, dispatcher.paths, excess, dispatcher.limits, 4 * tolerance
+        )
+        return float(cuts)
     for bus in range(buses):
         excess[bus] = high[bus] - high[buses + bus]
-    route(dispatcher.topology, dispatcher.paths, excess, dispatcher.tolerance)
+    route(dispatcher.topology, dispatcher.paths, excess, tolerance)
     for bus in range(buses):
         value[bus] = high[bus] - max(excess[bus], 0.0)
         value[buses + bus] = high[buses + bus] + min(excess[bus], 0.0)
@@ -149,8 +163,7 @@ def _add_broken_limits(dispatcher: Dispatcher) -> int:
     injection = dispatcher.injection[: len(dispatcher.worth)]
     if dispatcher.model == DC:
         return add_overloads(dispatcher.factors, topology, injection, limits, tolerance)
-    scale(injection, 1.0, dispatcher.excess)
-    return add_cuts(topology, dispatcher.paths, dispatcher.excess, limits, tolerance)
+    return int(call_at(dispatcher.transport_address, dispatcher, _CUTS))
 
 
 @kernel

@@ -72,7 +72,8 @@ class Dispatcher(Bundle):
     tableau: Tableau
     qp: CurtailmentQp
     serve_address: int = 0
-    """Set by `dispatch.linked`."""
+    transport_address: int = 0
+    """Both are set by `dispatch.linked`."""
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a dispatcher stays in its process: send the grid, and build one there")
