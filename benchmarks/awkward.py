@@ -106,7 +106,7 @@ def ends(true):
 
 
 def misses(seed):
-    """Each as what was estimated, its miss, whether the run converged, and if the truth is sharp."""
+    """What was estimated, its miss, whether the run converged, and if the truth is sharp."""
     network, twin = awkward_network(seed)
     options = {"seed": seed, "method": "sequential" if network.storage else "sampling"}
     result, true = fg.assess(network, quality=False, **options), fg.assess(twin, **TRUTH)

@@ -123,7 +123,8 @@ class Tally:
             self.events(quantity),
             min(unseen_share * ceiling, cap),
         )
-        unseen = self.unseen(quantity, allowance, unseen_share)
+        # Where the control explains nearly all, many slight events must not hide a larger one.
+        unseen = max(self.unseen(quantity, allowance, unseen_share), unseen_share * known)
         stderr = math.sqrt(self.variance(quantity) / samples + (unseen / samples) ** 2)
         value = max(known + float(self.sums[quantity, SUM]) / samples, 0.0)
         if events >= FEW_EVENTS or allowance == 0:

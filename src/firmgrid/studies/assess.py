@@ -7,13 +7,13 @@ from typing import Any
 
 from firmgrid.analytic.convolution import convolve_grid
 from firmgrid.analytic.enumeration import enumerate_states
+from firmgrid.analytic.wind_error import add_wind_error
 from firmgrid.evaluate.protocol import Constraints
 from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Method, Options
 from firmgrid.execution.progress import Progress
 from firmgrid.jit import stopwatch
 from firmgrid.model.network import Network
-from firmgrid.model.wind import resolution_mw
 from firmgrid.montecarlo.assessment import estimate_indices
 from firmgrid.montecarlo.chronology.clocks import timed_processes
 from firmgrid.recorders.failure_states import MOST_OUTAGES_LISTED
@@ -138,7 +138,7 @@ def assess(
         execution.identify(network, repeat)
         findings = _RUN[method](grid, replace(options, method=method), execution)
         seconds = elapsed()
-    _add_model_notes(findings, grid, method)
+    _add_model_notes(findings, grid, method, peak=peak)
     if not options.evaluator.shortcuts:
         findings.notes.append(_CONSTRAINED if constraints else _SLOW.format(solver))
     return Result(
@@ -155,7 +155,7 @@ def assess(
     )
 
 
-def _add_model_notes(findings: Findings, grid: Grid, method: Method) -> None:
+def _add_model_notes(findings: Findings, grid: Grid, method: Method, *, peak: bool) -> None:
     network = grid.network
     findings.notes[:0] = network.notes
     if "failure_states" in findings.breakdowns and (lolp := findings.indices["lolp"].value):
@@ -170,11 +170,8 @@ def _add_model_notes(findings: Findings, grid: Grid, method: Method) -> None:
         findings.notes.append("Load shaping is not applied to load that is held at its peak.")
     if not grid.outages.processes and not timed_processes(grid):
         findings.notes.append("No part has outage data, so nothing ever fails in this result.")
-    steps = [f"{farm.name} {resolution_mw(farm):g} MW" for farm in grid.farms if farm.weibull_shape]
-    if steps and method != "sequential":
-        findings.notes.append(
-            f"Wind farms are multi-state equivalents, in steps of: {', '.join(steps)}."
-        )
+    if method != "sequential":
+        add_wind_error(findings, grid, peak=peak)
     if grid.calendar.accounts:
         findings.breakdowns["load_shaping"] = [
             {"name": name, **({"weather_year": year} if year else {}), **asdict(account)}

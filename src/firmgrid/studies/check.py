@@ -88,8 +88,9 @@ def _base_case(grid: Grid) -> Iterator[Finding]:
     if worst.any():
         buses = [grid.buses[bus].name for bus in np.argsort(-worst, kind="stable") if worst[bus]]
         message = (
-            f"The base case sheds load: with nothing out, {grid.flow} flow leaves load unserved "
-            f"{100 * share:.3g} % of the time, up to {worst.sum():.6g} MW, at {listed(buses)}."
+            f"The base case sheds load: with nothing out{' and storage idle' * bool(grid.stores)}, "
+            f"{grid.flow} flow leaves load unserved {100 * share:.3g} % of the time, up to "
+            f"{worst.sum():.6g} MW, at {listed(buses)}."
         )
         yield Finding("base_case_sheds", message, tuple(buses))
 
