@@ -13,8 +13,9 @@ from systems import doubled, drawn_states
 
 import firmgrid as fg
 from firmgrid.evaluate.protocol import new_evaluator
-from firmgrid.montecarlo.importance.mixture import ExponentialTilts, MixtureSampler
-from firmgrid.montecarlo.sampling import find_mixture
+from firmgrid.execution.control import Execution
+from firmgrid.execution.options import Options
+from firmgrid.montecarlo.source import Request, choose_source
 from firmgrid.system.grid import Grid
 
 SEEDS = range(1, 10)
@@ -22,8 +23,8 @@ SEEDS = range(1, 10)
 
 def plain_states_needed(network):
     grid = Grid(network, "dc")
-    sampler = MixtureSampler(ExponentialTilts(grid), find_mixture(grid, 0, None).mixture, 0)
-    states, weights = sampler.draw(0, 500_000)
+    request = Request([grid], Options(method="sampling", seed=0), controlled=False)
+    _, states, weights, _ = choose_source(request, Execution()).drawer(grid)(0, 500_000)
     lns = new_evaluator(grid).evaluate(states).lns
     mean, square = (np.mean(weights * lns**power) for power in (1, 2))
     return (square - mean**2) / (0.01 * mean) ** 2

@@ -4,10 +4,9 @@ import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
 from typing import ClassVar, NamedTuple, Self
-
-import numpy as np
 
 from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats, Ints
@@ -76,6 +75,10 @@ class Request:
     screened: dict[object, Contingencies] = field(default_factory=dict, init=False)
     """What any source has found out about a grid serves the others too."""
 
+    @cached_property
+    def band(self) -> Ints:
+        return margin_bands(self.aimed_at)
+
     def plate(self, grid: Grid) -> CopperPlate:
         if grid not in self.plates:
             self.plates[grid] = CopperPlate(grid)
@@ -129,12 +132,13 @@ class SampleSource(ABC):
             return None
         return self.request.plate(grid)
 
-    def screen(self, grid: Grid, execution: Execution, band: Ints | None = None) -> Contingencies:
+    def screen(self, grid: Grid, execution: Execution) -> Contingencies:
         """The grid's harmful sets of outages. Those of the same request are found only once."""
-        band = np.unique(margin_bands(grid), return_inverse=True)[1] if band is None else band
         control, known = self.control(grid), self.request.screened
-        if (key := (grid, control is None, band.tobytes())) not in known:
-            known[key] = screen(grid, control, self.options.evaluator, band, execution.check)
+        if (key := (grid, control is None)) not in known:
+            known[key] = screen(
+                grid, control, self.options.evaluator, self.request.band, execution.check
+            )
         self._screened[grid] = known[key]
         return known[key]
 

@@ -6,7 +6,7 @@ than any part of them are then solved across the load curve. Importance sampling
 plain sampling adds to its errors what it is likely to have missed of them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -52,12 +52,14 @@ class Contingencies(NamedTuple):
     """A guess at the mean harm of the candidates that were too many to try."""
 
 
-def margin_bands(grid: Grid) -> Ints:
-    """Each period's band: from 0, those with the least margin when nothing is out."""
-    levels, level = np.unique(grid.ceiling - grid.periods.total_load, return_inverse=True)
-    mass = np.bincount(level, grid.periods.weight, len(levels))
-    bands: Ints = np.searchsorted(_BAND_EDGES, mass.cumsum() - mass, side="right")[level]
-    return bands
+def margin_bands(grids: Sequence[Grid]) -> Ints:
+    """Each period's band: from 0, those with the least margin in any of the intact grids."""
+    bands = []
+    for grid in grids:
+        levels, level = np.unique(grid.ceiling - grid.periods.total_load, return_inverse=True)
+        mass = np.bincount(level, grid.periods.weight, len(levels))
+        bands.append(np.searchsorted(_BAND_EDGES, mass.cumsum() - mass, side="right")[level])
+    return np.unique(np.min(bands, axis=0), return_inverse=True)[1]
 
 
 def with_outages(states: States, owner: Ints, more: Ints) -> States:

@@ -6,7 +6,6 @@ its true probability over the whole mixture's (the balance heuristic). The plain
 every weight below 1 / `PLAIN_SHARE`, so any mixture gives an unbiased estimate.
 """
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,9 +15,8 @@ from scipy import sparse
 from firmgrid.arrays import Floats, Ints
 from firmgrid.montecarlo.common_random_numbers import CommonRandomNumbers
 from firmgrid.montecarlo.importance.candidates import WIDTH, joint_probability, members
-from firmgrid.montecarlo.importance.contingencies import margin_bands, with_outages
+from firmgrid.montecarlo.importance.contingencies import with_outages
 from firmgrid.montecarlo.states.sampler import Sampler, uniforms
-from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
 from firmgrid.system.numbering import floats
 
@@ -53,16 +51,15 @@ class Draw(NamedTuple):
 
 
 class ExponentialTilts:
-    """The distributions that tilting can make. A period is as tight as it is in any of `aims`."""
+    """The distributions that tilting can make. `band` is that of each period, from 0."""
 
-    def __init__(self, common: CommonRandomNumbers, aims: Sequence[Grid]) -> None:
+    def __init__(self, common: CommonRandomNumbers, band: Ints) -> None:
         self.common, self.grid = common, common.reference
         self.process, self.severity = common.process, common.severity
         self.chance = floats(mode.probability for one in common.processes for mode in one.modes)
         self.sound = floats(1 - process.probability for process in common.processes)
         self.rate = self._by_process(self.chance)
-        band = np.min([margin_bands(grid) for grid in aims], axis=0)
-        self.band: Ints = np.unique(band, return_inverse=True)[1]
+        self.band = band
         self.band_weight = np.maximum(np.bincount(self.band, self.grid.periods.weight), 1e-300)
 
     def _by_process(self, values: Floats) -> Floats:

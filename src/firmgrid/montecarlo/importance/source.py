@@ -10,6 +10,7 @@ import numpy as np
 from firmgrid.arrays import Floats
 from firmgrid.execution.control import Execution
 from firmgrid.montecarlo.common_random_numbers import CommonRandomNumbers
+from firmgrid.montecarlo.importance.contingencies import margin_bands
 from firmgrid.montecarlo.importance.cross_entropy import Pilot, run_pilot
 from firmgrid.montecarlo.importance.forcing import forced_mixture
 from firmgrid.montecarlo.importance.mixture import (
@@ -66,16 +67,21 @@ class WeightedSource(SampleSource):
                 return None
             plan |= dict(zip(keys, mixture, strict=True)) if mixture else {keys[0]: np.ones(1)}
             if mixture:
+                plan[request.plan + "band"] = request.band
                 execution.checkpoint.stages.pop(cls.stage, None)
         if len(plan[keys[0]]) == 1:
             return None
         self.mixture = Mixture(*(plan[key] for key in keys))
+        band = plan.get(request.plan + "band")  # format 1 went by the first grid
+        self.family = ExponentialTilts(
+            self.family.common, margin_bands(request.grids[:1]) if band is None else band
+        )
         return self
 
     @cached_property
     def family(self) -> ExponentialTilts:
         common = CommonRandomNumbers(self.request.grids, in_time=self.span != "state")
-        return ExponentialTilts(common, self.request.aimed_at)
+        return ExponentialTilts(common, self.request.band)
 
     @cached_property
     def _sampler(self) -> MixtureSampler:
@@ -98,11 +104,6 @@ class WeightedSource(SampleSource):
     def drawer(self, grid: Grid) -> Drawer:
         translate = self.translator(grid)
         return lambda start, count: translate(self._sampler.draw(start, count))
-
-    def look_for_rare_losses(self, execution: Execution) -> None:
-        """A resumed run has its mixture already, but still says what was not screened."""
-        for grid in self.request.aimed_at:
-            self.screen(grid, execution, self.family.band)
 
     def rare_losses(self, grid: Grid) -> None:
         return None
@@ -145,9 +146,7 @@ class WeightedSource(SampleSource):
 
     def _pilot(self, execution: Execution) -> Pilot:
         family, solving, aims = self.family, self.options.for_losses_only(), self.request.aimed_at
-        screened = forced_mixture(
-            family, [(x, self.screen(x, execution, family.band)) for x in aims]
-        )
+        screened = forced_mixture(family, [(x, self.screen(x, execution)) for x in aims])
         simulators = [
             (self.translator(x), self.simulator(x, self.control(x), solving)) for x in aims
         ]

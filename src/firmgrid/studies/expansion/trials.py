@@ -166,8 +166,11 @@ def _production(source: WholeYears, grid: Grid) -> Measure:
 def level_sources(
     grids: Sequence[Sequence[Grid]], options: Options, execution: Execution
 ) -> list[SampleSource]:
-    """Each level of load has a mixture of its own. If the run must stop first, none has one."""
-    requests = [Request(level, options, f"level {number}.") for number, level in enumerate(grids)]
+    """Each level of load has a mixture, aimed at all its cases. If the run must stop first, none has one."""
+    requests = [
+        Request(level, options, f"level {number}.", aims=level)
+        for number, level in enumerate(grids)
+    ]
     sources = [choose_source(request, execution) for request in requests]
     if len({source.span for source in sources}) > 1:
         return list(map(WholeYears, requests))
