@@ -134,11 +134,10 @@ class SampleSource(ABC):
 
     def screen(self, grid: Grid, execution: Execution) -> Contingencies:
         """The grid's harmful sets of outages. Those of the same request are found only once."""
-        control, known = self.control(grid), self.request.screened
-        if (key := (grid, control is None)) not in known:
-            known[key] = screen(
-                grid, control, self.options.evaluator, self.request.band, execution.check
-            )
+        request, controlled = self.request, self.control(grid) is not None
+        known, setting = request.screened, (self.options.evaluator, request.band, execution.check)
+        if (key := (grid, controlled)) not in known:
+            known[key] = screen(request.plate(grid), *setting, controlled=controlled)
         self._screened[grid] = known[key]
         return known[key]
 
@@ -160,6 +159,7 @@ class SampleSource(ABC):
                 self.request.plate(grid),
                 found,
                 self.rare_losses(grid),
+            self.bound_factor(grid),
                 samples,
                 tolerance or DEFAULT_TOLERANCE,
             )
@@ -172,6 +172,10 @@ class SampleSource(ABC):
         """How much of the whole load an event that was not seen could add to a sample."""
         return 1.0
 
+    def bound_factor(self, grid: Grid) -> float:
+        """How many times as large as that it could be, at worst."""
+        return 1.0
+
     def estimator(self, grid: Grid) -> ControlVariateEstimator:
         shortcuts = self.options.evaluator.shortcuts
         return ControlVariateEstimator(
@@ -179,6 +183,7 @@ class SampleSource(ABC):
             self.control(grid),
             self.unseen_share(grid),
             self.rare_losses(grid),
+            self.bound_factor(grid),
             shortcuts=shortcuts,
         )
 

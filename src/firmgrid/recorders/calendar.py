@@ -83,8 +83,11 @@ class Calendar(Recorder):
         import pandas as pd
 
         tally, hours, share = total.tallies["calendar"], self.hours, self.estimator.unseen_share
+        longer = self.estimator.bound_factor
         days = {
-            key: total.tallies[name].estimate(0, 0.0, -(-hours // 24), "d", share)
+            key: total.tallies[name].estimate(
+                0, 0.0, -(-hours // 24), "d", share, bound_factor=longer
+            )
             for key, name in (("lole_days", "days"), ("loss_days", "loss_days"))
             if name in total.tallies  # a checkpoint of format 1 has no `loss_days`
         }
@@ -96,8 +99,10 @@ class Calendar(Recorder):
         def risk(row: int) -> dict[str, Estimate]:
             own, peak_mw = share / (1 if row < 12 else 24), self.estimator.ceilings[LNS]
             return {
-                "lole": tally.estimate(row, 0.0, hours, "h", own, caps[LOLP]),
-                "eens": tally.estimate(36 + row, 0.0, hours * peak_mw, "MWh", own, caps[LNS]),
+                "lole": tally.estimate(row, 0.0, hours, "h", own, caps[LOLP], longer),
+                "eens": tally.estimate(
+                    36 + row, 0.0, hours * peak_mw, "MWh", own, caps[LNS], longer
+                ),
             }
 
         findings.breakdowns["months"] = [

@@ -102,7 +102,9 @@ class Cost(Recorder):
         """EIC, and the standard error of IEAR."""
         cost, costs, estimator = total.tallies["cost"], self.grid.cost, self.estimator
         known, ceiling = (float(costs @ x[3::2]) for x in (estimator.known, estimator.ceilings))
-        hourly = cost.estimate(0, known, ceiling, "", estimator.loss_share)
+        hourly = cost.estimate(
+            0, known, ceiling, "", estimator.loss_share, bound_factor=estimator.bound_factor
+        )
         hourly = hourly.widened(float(costs @ estimator.missed(total.samples)[3::2]))
         spreads = cost.variance(0), total.tallies["losses"].variance(LNS), cost.variance(1)
         stderr = ratio_stderr(hourly, elns, spreads, total.samples)
@@ -118,7 +120,9 @@ class Cost(Recorder):
         missed = self.estimator.missed(total.samples)[1::2]
         for column, found in enumerate(findings.system_and_buses(self.grid)):
             cap = cost.cap_on_parts(0, ceilings[0], share) if column else math.inf
-            hourly = cost.estimate(column, 0.0, ceilings[column], "", share, cap)
+            hourly = cost.estimate(
+                column, 0.0, ceilings[column], "", share, cap, self.estimator.bound_factor
+            )
             hourly = hourly.widened(missed[column] * ceilings[column] / (most[column] or 1))
             found["eic"] = hourly.scaled(self.hours * KW_PER_MW, "$")
             if found["elns"].value:

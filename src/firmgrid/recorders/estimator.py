@@ -44,12 +44,14 @@ class ControlVariateEstimator:
         control: Control | None,
         unseen_share: float,
         rare: RareLosses | None = None,
+        bound_factor: float = 1.0,
         *,
         shortcuts: bool = True,
     ) -> None:
         """`unseen_share` is how much of its ceiling an event not seen could add to a sample."""
         self.grid, self.control, self.unseen_share = grid, control, unseen_share
         self.known = control.means.losses if control else np.zeros(2 + 2 * len(grid.buses))
+        self.bound_factor = bound_factor
         self._rare, self._missed = rare, (-1, np.zeros(0))
         self.ceilings = loss_ceilings(grid)
         self.is_exact = bool(control and control.exact and shortcuts and grid.flow == "copperplate")
@@ -72,7 +74,9 @@ class ControlVariateEstimator:
         mean = float((self.known if known is None else known)[quantity])
         ceiling, unit = float(self.ceilings[quantity]), "MW" if quantity % 2 == LNS else ""
         cap = self.cap(tally, quantity % 2) if quantity > LNS else math.inf
-        found = tally.estimate(quantity, mean, ceiling, unit, self.loss_share, cap)
+        found = tally.estimate(
+            quantity, mean, ceiling, unit, self.loss_share, cap, self.bound_factor
+        )
         found = found.widened(float(self.missed(tally.samples)[quantity]))
         if quantity % 2 == LOLP:
             return found.at_most(1.0)

@@ -128,10 +128,11 @@ class Quality(Recorder):
             start, total, tally = 4 * pair, totals[pair], by_pair[pair]
             share = 1.0 if tally is tallies.get("spare") else share
             cap = self.estimator.cap(tallies["losses"], LNS) if pair < 2 else math.inf
+            longer = self.estimator.bound_factor if pair < 2 else 1.0
             spread = [tally.variance(start + offset) for offset in range(4)]
             side = int(pair == 0 or spread[1] + spread[2] <= spread[0] + spread[3])
-            plain = tally.estimate(start + side, 0.0, ceiling, "MW", share, cap)
-            rest = tally.estimate(start + 3 - side, known[pair], ceiling, "MW", share, cap)
+            plain = tally.estimate(start + side, 0.0, ceiling, "MW", share, cap, longer)
+            rest = tally.estimate(start + 3 - side, known[pair], ceiling, "MW", share, cap, longer)
             value = min(plain.value if pair else elns.value - totals[1], total)
             pair_found = [Estimate(total - value, rest.stderr, "MW"), plain.at(value)]
             if total == value:

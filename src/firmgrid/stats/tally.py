@@ -112,11 +112,13 @@ class Tally:
         unit: str,
         unseen_share: float = 1.0,
         cap: float = math.inf,
+        bound_factor: float = 1.0,
     ) -> Estimate:
         """`known` plus the sample mean, of a quantity that cannot exceed `ceiling`.
 
         The sample variance of a rare event is lowest just when too few were seen, so the error
         counts one more. That could add `unseen_share` of the ceiling to a sample, up to `cap`.
+        For the upper bound that is given while events are few, it is `bound_factor` times that.
         """
         samples, events, allowance = (
             self.samples,
@@ -131,7 +133,9 @@ class Tally:
             return Estimate(value, stderr, unit)
         # The Poisson bound on the number of events, with each missed one as large as allowed.
         missed = float(gammaincinv(events + 1, CONFIDENCE)) - events
-        upper = max(value, min(value + missed * max(allowance, unseen) / samples, ceiling))
+        upper = max(
+            value, min(value + missed * max(allowance, unseen) * bound_factor / samples, ceiling)
+        )
         return Estimate(value, stderr, unit, upper=upper, confidence=CONFIDENCE)
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats, Ints
 from firmgrid.evaluate.protocol import Solver, batch_size, new_evaluator
 from firmgrid.montecarlo.importance.candidates import (
@@ -23,7 +24,7 @@ from firmgrid.montecarlo.importance.candidates import (
     members,
     set_keys,
 )
-from firmgrid.recorders.batch import Control, evaluate_states
+from firmgrid.recorders.batch import evaluate_states
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
@@ -31,12 +32,14 @@ from firmgrid.system.numbering import floats, ints, ranges
 
 _BAND_EDGES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8)
 _MOST_TRIED, _MOST_KEPT = 2**15, 3000
+LIKELY = 0.01
+"""The probability from which tilts, and plain samples, meet an outage unaided."""
 _NEGLIGIBLE = 1e-4
 """A set's share of the harm of all sets, and of that at each bus."""
 
 
 class Contingencies(NamedTuple):
-    """Harm is what a set adds to that of the intact network, beyond what the control shows."""
+    """Harm is what a set adds to that of the intact network, beyond what the copper plate shows."""
 
     sets: Ints
     probability: Floats
@@ -73,17 +76,18 @@ def with_outages(states: States, owner: Ints, more: Ints) -> States:
 
 
 def screen(
-    grid: Grid, control: Control | None, solver: Solver, band: Ints, check: Callable[[], None]
+    plate: CopperPlate, solver: Solver, band: Ints, check: Callable[[], None], *, controlled: bool
 ) -> Contingencies:
     """`band` numbers the periods' bands from 0. `check` is called now and then."""
+    grid = plate.grid
     processes, periods, size = grid.outages.processes, grid.periods, batch_size(grid, solver)
-    rate, harm = floats(one.probability for one in processes), _Harm(grid, control, solver, check)
+    rate, harm = (
+        floats(one.probability for one in processes),
+        _Harm(plate, solver, check, controlled=controlled),
+    )
     budget = max(min(2 * size, _MOST_TRIED), min(4 * len(processes), 16 * size))
     tried, stakes, left_out = candidates(grid, budget)
     mw, period = harm.at_worst(tried)
-    order, expected = members(tried).sum(axis=1), joint_probability(tried, rate) * mw
-    yields = [np.bincount(order, x, WIDTH + 1) for x in (expected, stakes)]
-    unscreened = float((left_out * yields[0] / np.maximum(yields[1], 1e-300)).sum())
 
     # A harmful set may owe it all to a part that was no candidate.
     sets, mw, period, known = tried[mw > 0], mw[mw > 0], period[mw > 0], set_keys(tried)
@@ -104,18 +108,37 @@ def screen(
     kept = kept[leading | (gain[kept] > _NEGLIGIBLE * gain.sum())][: max(budget // 4, 16)]
     sets, period = sets[kept], period[kept]
 
-    weight, by_load = (
-        np.bincount(band, periods.weight),
-        np.argsort(-periods.total_load, kind="stable"),
+    # Each band is stood for by its period of median load, and the worst period by a band's worth.
+    weight, by_band = np.bincount(band, periods.weight), np.lexsort((periods.total_load, band))
+    typical = by_band[np.bincount(band).cumsum() - np.bincount(band) // 2 - 1]
+    when = np.column_stack([np.tile(typical, (len(sets), 1)), period])
+    added = harm.by_bus(np.repeat(sets, when.shape[1], axis=0), when.ravel())
+    sizes, rows = _size(added).reshape(when.shape), np.arange(len(sets))
+    weights = np.tile(np.append(weight, 0.0), (len(sets), 1))
+    weights[:, -1] = np.minimum(weight[band[period]] / 2, _BAND_EDGES[0])
+    weights[rows, band[period]] -= weights[:, -1]
+    harms, mean = (
+        sizes * weights,
+        sparse.csr_array(
+            (weights.ravel(), np.arange(when.size), np.arange(len(sets) + 1) * when.shape[1]),
+            (len(sets), when.size),
+        ),
     )
-    when = np.tile(by_load[np.unique(band[by_load], return_index=True)[1]], (len(sets), 1))
-    when[np.arange(len(sets)), band[period]] = period
-    added = harm.by_bus(np.repeat(sets, len(weight), axis=0), when.ravel())
-    by_band = _size(added).reshape(when.shape) * weight
-    mean = sparse.csr_array(sparse.kron(sparse.eye_array(len(sets)), weight[np.newaxis]))
-    time, losing = ((by_band > 0) * weight).sum(axis=1), (added > 0).astype(np.float64)
+    harms[rows, band[period]] += harms[:, -1]
+    probability, by_bus = joint_probability(sets, rate), mean @ added
+    beyond_parts = abs(by_bus.sum(axis=1)) * gain[kept] / mw[kept]
+    found, at_stake = (
+        np.bincount(members(x).sum(axis=1), y, WIDTH + 1)
+        for x, y in ((sets, beyond_parts), (tried, stakes))
+    )
     return Contingencies(
-        sets, joint_probability(sets, rate), by_band, time, mean @ added, mean @ losing, unscreened
+        sets=sets,
+        probability=probability,
+        by_band=harms[:, :-1],
+        time=((sizes > 0) * weights).sum(axis=1),
+        by_bus=by_bus,
+        bus_time=mean @ (added > 0).astype(np.float64),
+        unscreened_mw=float((left_out * found / np.maximum(at_stake, 1e-300)).sum()),
     )
 
 
@@ -134,9 +157,19 @@ def _size(added: sparse.csr_array) -> Floats:
 
 class _Harm:
     def __init__(
-        self, grid: Grid, control: Control | None, solver: Solver, check: Callable[[], None]
+        self, plate: CopperPlate, solver: Solver, check: Callable[[], None], *, controlled: bool
     ) -> None:
-        self._grid, self._control, self._check = grid, control, check
+        self._plate, self._grid, self._check, grid = plate, plate.grid, check, plate.grid
+        self._beside_plate = np.array(
+            [
+                not controlled
+                and one.probability < LIKELY
+                and grid.lost_mw[[*one.modes[0].outages]].any()
+                for one in grid.outages.processes
+            ],
+            np.bool_,
+        )
+        """Rare losses of generation, which count in full unless the plate is a control variate."""
         self._evaluator, self._batch = new_evaluator(grid, solver), batch_size(grid, solver)
         outages = [process.modes[0].outages for process in grid.outages.processes]
         self._counts, self._outages = (
@@ -170,20 +203,21 @@ class _Harm:
         states = with_outages(
             States.intact(period), np.repeat(owner, self._counts[process]), outages
         )
-        added = sparse.csr_array(self._beyond(states) - self._beyond(States.intact(periods))[kind])
+        (shed, plate), intact = self._shed(states), self._shed(States.intact(periods))
+        explained = (plate - intact[1][kind]) * ~self._beside_plate[sets].any(axis=1, keepdims=True)
+        added = sparse.csr_array(shed - intact[0][kind] - explained)
         added.data[abs(added.data) <= LOSS_MW] = 0.0
         added.eliminate_zeros()
         return added
 
-    def _beyond(self, states: States) -> sparse.csr_array:
-        parts = [sparse.csr_array((0, len(self._grid.buses)))]
+    def _shed(self, states: States) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """By state and bus: in the network, and on the copper plate."""
+        found, plate = ([sparse.csr_array((0, len(self._grid.buses)))] for _ in range(2))
         for start in range(0, len(states.period), self._batch):
             self._check()
             batch = evaluate_states(
-                self._evaluator, self._control, states.between(start, start + self._batch)
+                self._evaluator, self._plate, states.between(start, start + self._batch)
             )
-            found, plate = (
-                sparse.csr_array(x.row_shed)[x.row] for x in (batch.outcome, batch.control)
-            )
-            parts.append(found - plate)
-        return sparse.csr_array(sparse.vstack(parts))
+            for parts, outcome in ((found, batch.outcome), (plate, batch.control)):
+                parts.append(sparse.csr_array(outcome.row_shed)[outcome.row])
+        return sparse.csr_array(sparse.vstack(found)), sparse.csr_array(sparse.vstack(plate))

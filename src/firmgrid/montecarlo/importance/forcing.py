@@ -6,12 +6,11 @@ import numpy as np
 
 from firmgrid.arrays import Floats
 from firmgrid.montecarlo.importance.candidates import as_sets, members, set_keys
-from firmgrid.montecarlo.importance.contingencies import Contingencies
+from firmgrid.montecarlo.importance.contingencies import LIKELY, Contingencies
 from firmgrid.montecarlo.importance.mixture import ExponentialTilts, Mixture
 from firmgrid.system.grid import Grid
 from firmgrid.system.numbering import ints
 
-_LIKELY = 0.01
 _NEARLY = 0.5
 """What the sets that lack one unit of a harmful set get together, against that set's share."""
 
@@ -26,7 +25,7 @@ def forced_mixture(
         sets.append(
             as_sets(ints(shared.get(x.key, -1) for x in grid.outages.processes)[found.sets])
         )
-        likely = family.rate[sets[-1]].min(axis=1) > _LIKELY  # the tilts reach those as well
+        likely = family.rate[sets[-1]].min(axis=1) > LIKELY  # the tilts reach those as well
         own = _normalised(_shares(grid, found, found.probability * np.where(likely, 0.01, 1)))
         shares.append(own[:, np.newaxis] * _normalised(found.by_band))
     every, share = np.vstack(sets), np.vstack(shares)

@@ -22,7 +22,7 @@ from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
 
 DEFAULT_MAX_YEARS = 200_000
-_LEAST_UNSEEN_H = 24.0
+_UNSEEN_H = 24.0
 
 
 class WholeYears(SampleSource):
@@ -58,9 +58,13 @@ class WholeYears(SampleSource):
         return super().control(grid)
 
     def unseen_share(self, grid: Grid) -> float:
-        """An event that was never seen lasts as long as the longest mean repair, or a day."""
+        """For its error, an event that was never seen takes the whole load for a day."""
+        return min(_UNSEEN_H / grid.network.hours, 1.0) * _is_random(grid)
+
+    def bound_factor(self, grid: Grid) -> float:
+        """For a bound, it lasts as long as the longest mean repair."""
         repairs = (mode.hours or 0.0 for one in timed_processes(grid) for mode in one.modes)
-        return min(max([_LEAST_UNSEEN_H, *repairs]) / grid.network.hours, 1.0) * _is_random(grid)
+        return max(min(max(repairs, default=0.0), grid.network.hours) / _UNSEEN_H, 1.0)
 
     def rule(
         self, tolerance: float = DEFAULT_TOLERANCE, most: int = DEFAULT_MAX_SAMPLES

@@ -55,11 +55,16 @@ class Sampled:
     """The most that they can be."""
     unseen_share: Floats
     """For each case, the share of its ceilings that an event not seen could add to a sample."""
+    bound_factor: Floats
+    missed: Floats
+    """Of each case's quantities, about what rare outages add that the samples may not have met."""
 
     def hourly(self, case: int, quantity: int) -> Estimate:
         control, ceiling = self.controls[case, quantity], self.ceilings[case, quantity]
         row = case * QUANTITIES + quantity
-        return self.each.estimate(row, control, ceiling, "", self.unseen_share[case])
+        share, longer = self.unseen_share[case], self.bound_factor[case]
+        found = self.each.estimate(row, control, ceiling, "", share, bound_factor=longer)
+        return found.widened(self.missed[case, quantity])
 
     def paired_stderr(self, one: int, other: int, quantity: int, losses: float = 1.0) -> float:
         """`losses` is 0 for samples in which no loss of load was looked for."""
@@ -71,7 +76,8 @@ class Sampled:
             for case in (one, other)
         )
         row = (math.comb(later, 2) + earlier) * len(PAIRED) + PAIRED.index(quantity)
-        return self.pairs.estimate(row, 0.0, unseen * losses, "").stderr
+        missed = self.missed[one, loss] - self.missed[other, loss]
+        return self.pairs.estimate(row, 0.0, unseen * losses, "").widened(missed).stderr
 
 
 @dataclass(frozen=True)

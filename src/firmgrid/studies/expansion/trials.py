@@ -49,6 +49,7 @@ class Trials(Job):
         shared = max(DEFAULT_MAX_SAMPLES // cases, _FEWEST_MAX_SAMPLES)
         super().__init__(levels[0], rule or levels[0].rule(most=shared))
         self.levels, self.batch = levels, min(source.batch for source in levels)
+        self._estimators = [list(map(x.estimator, x.request.grids)) for x in levels]
         self._frames = [
             [
                 np.array(x)
@@ -72,10 +73,17 @@ class Trials(Job):
         return work
 
     def sampled(self, total: Accumulator) -> list[Sampled]:
-        return [
-            Sampled(total.tallies[f"each {number}"], total.tallies[f"pairs {number}"], *frame)
-            for number, frame in enumerate(self._frames)
-        ]
+        levels = []
+        for number, (frame, own) in enumerate(zip(self._frames, self._estimators, strict=True)):
+            missed = [_quantities(one.grid, one.missed(total.samples)) for one in own]
+            each, pairs = (total.tallies[f"{name} {number}"] for name in ("each", "pairs"))
+            controls, ceilings, shares, factors = frame
+            levels.append(
+                Sampled(
+                    each, pairs, controls, ceilings, shares, factors, with_sums(np.array(missed))
+                )
+            )
+        return levels
 
     def targets(self, total: Accumulator) -> Sequence[Target]:
         hours, targets = self.source.request.grids[0].network.hours, []
@@ -88,16 +96,22 @@ class Trials(Job):
                 targets.append(Target("an EIC" if case else "the base's EIC", eic, events, least))
         return targets
 
-    def _frame(self, source: SampleSource, grid: Grid) -> tuple[Floats, Floats, float]:
-        """The means of a case's controls, its ceilings and its unseen share, as in `Sampled`."""
+    def _frame(self, source: SampleSource, grid: Grid) -> tuple[Floats, Floats, float, float]:
+        """What `Sampled` knows of a case before any sample."""
         estimator, damaged = source.estimator(grid), by_damage(grid, source.span)
         known, most = estimator.known, estimator.ceilings
         points = grid.network.damage_functions if damaged else ()
         rate = max((point.cost_per_kw / max(point.duration_h, 1) for point in points), default=0)
-        controls = [*known[:2], 0.0 if damaged else (grid.cost * known[3::2]).sum(), 0.0]
+        controls = _quantities(grid, known)
+        controls[EIC] *= not damaged
         fuel = _most_fuel(grid) * (source.options.production and source.span == "year")
         ceilings = [*most[:2], (np.maximum(grid.cost, rate) * most[3::2]).sum(), fuel]
-        return with_sums(np.array(controls)), with_sums(np.array(ceilings)), estimator.loss_share
+        return (
+            with_sums(controls),
+            with_sums(np.array(ceilings)),
+            estimator.loss_share,
+            estimator.bound_factor,
+        )
 
     def _measures(self, source: SampleSource) -> list[Measure]:
         return [_losses(source, grid) for grid in source.request.grids]
@@ -120,6 +134,11 @@ class ProductionTrials(Trials):
         grids = dict(zip(fleets, source.request.grids, strict=True))
         measures = {fleet: _production(source, grid) for fleet, grid in grids.items()}
         return [measures[fleet] for fleet in fleets]
+
+
+def _quantities(grid: Grid, losses: Floats) -> Floats:
+    """From LOLP and eLNS of the system and of each bus."""
+    return np.array([*losses[:2], (grid.cost * losses[3::2]).sum(), 0.0])
 
 
 def _most_fuel(grid: Grid) -> float:
@@ -166,7 +185,7 @@ def _production(source: WholeYears, grid: Grid) -> Measure:
 def level_sources(
     grids: Sequence[Sequence[Grid]], options: Options, execution: Execution
 ) -> list[SampleSource]:
-    """Each level of load has a mixture, aimed at all its cases. If the run must stop first, none has one."""
+    """Each level of load has a mixture, aimed at all its cases, unless the run stops first."""
     requests = [
         Request(level, options, f"level {number}.", aims=level)
         for number, level in enumerate(grids)
