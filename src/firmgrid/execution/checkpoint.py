@@ -26,6 +26,7 @@ FORMAT = 2
 """Format 1 had a single stage, whose arrays had no prefix."""
 _SAVE_EVERY_S = 2.0
 _LARGEST_BYTES = 2**31
+_UNREADABLE = OSError, ValueError, KeyError, TypeError, EOFError, MemoryError, zipfile.BadZipFile
 
 
 def fingerprint(network: Network) -> str:
@@ -45,6 +46,23 @@ def fingerprint(network: Network) -> str:
     for name in sorted(network.series):
         digest.update(ascii(name).encode() + network.series[name].astype("<f8").tobytes())
     return digest.hexdigest()
+
+
+def stored_options(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Of the run that wrote the file. If it cannot be read, none: `Checkpoint.open` says why."""
+    try:
+        return dict(_load(Path(path))[0]["options"])
+    except _UNREADABLE:
+        return {}
+
+
+def _load(path: Path) -> tuple[Mapping[str, Any], dict[str, Floats]]:
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _LARGEST_BYTES:
+            raise ValueError("it is above the limit of 2 GiB")
+    with np.load(path, allow_pickle=False) as loaded:
+        arrays = dict(loaded)
+    return json.loads(arrays.pop("header").tobytes()), arrays
 
 
 class Checkpoint:
@@ -105,23 +123,10 @@ class Checkpoint:
 
     def _read(self, path: Path) -> None:
         try:
-            with zipfile.ZipFile(path) as archive:
-                if sum(member.file_size for member in archive.infolist()) > _LARGEST_BYTES:
-                    raise ValueError("it is above the limit of 2 GiB")
-            with np.load(path, allow_pickle=False) as loaded:
-                arrays = dict(loaded)
-            header = json.loads(arrays.pop("header").tobytes())
+            header, arrays = _load(path)
             if not (cause := self._mismatch(header)):
                 self._restore(header, arrays)
-        except (
-            OSError,
-            ValueError,
-            KeyError,
-            TypeError,
-            EOFError,
-            MemoryError,
-            zipfile.BadZipFile,
-        ) as error:
+        except _UNREADABLE as error:
             cause = f"is not a checkpoint, or is damaged ({error}); it was left as it is"
         if cause:
             raise InputError(Problem(cause, str(path)))

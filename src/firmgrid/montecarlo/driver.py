@@ -20,7 +20,8 @@ class Job(Task):
     """What a study does with the samples of a source."""
 
     def __init__(self, source: SampleSource, rule: StoppingRule) -> None:
-        self.source, self.rule, self.stage, self.batch = source, rule, source.stage, source.batch
+        self.source, self.rule, self.batch = source, rule, source.batch
+        self.stage = source.request.stage + source.stage
 
     def targets(self, total: Accumulator) -> Sequence[Target]:
         """The estimates that the tolerance applies to. The first is shown as the run goes on."""

@@ -66,6 +66,8 @@ class Request:
     """Whether the study takes the copper plate off its samples, where it can."""
     stream: str = ""
     """Sets these samples apart from others of the same seed."""
+    stage: str = ""
+    """What the names of its stages begin with in a checkpoint."""
 
     @property
     def seed(self) -> str:

@@ -71,7 +71,7 @@ class WeightedSource(SampleSource):
                 return None
             plan |= dict(zip(keys, mixture, strict=True)) if mixture else {keys[0]: np.ones(1)}
             if mixture:
-                execution.checkpoint.stages.pop(cls.stage, None)
+                execution.checkpoint.stages.pop(request.stage + cls.stage, None)
         if len(plan[keys[0]]) == 1:
             return None
         self.mixture = Mixture(*(plan[key] for key in keys))

@@ -114,20 +114,25 @@ def compare(
     options: Options,
     execution: Execution,
     eens_limit_mwh: float | None = None,
+    prefix: str | None = None,
 ) -> StudyResult:
-    """For each level, `choices` are a name and price, and the projects that these stand for."""
+    """For each level, `choices` are a name and price, and the projects that these stand for.
+
+    A caller that has opened the checkpoint itself gives a `prefix` for what is kept there.
+    """
     with stopwatch() as elapsed:
         networks = [
             [(x, build(study, parts, growth)) for x, parts in [(Alternative(BASE), ()), *level]]
             for growth, level in zip(study.load_growth, choices, strict=True)
         ]
-        method, levels = lay_out(study, networks, options, resumable=execution.resumable)
+        resumable = execution.resumable and prefix is None
+        method, levels = lay_out(study, networks, options, resumable=resumable)
         grid = levels[0][0].grid
         identities = [[fingerprint(case.grid.network) for case in level] for level in levels]
         repeat = options.given() | {"method": method, "flow": grid.flow}
         terms: dict[str, Any] = {"peak": study.peak, "operating_cost": study.operating_cost}
-        digest = hashlib.sha256(repr(identities).encode()).hexdigest()[:16]
-        execution.identify(study.network, repeat | terms | {"cases": digest})
+        if prefix is None:
+            execution.identify(study.network, repeat | terms | {"cases": digest_of(identities)})
         in_time = method == "sequential" and any(
             production_needs_time(case.grid.network) for level in levels for case in level
         )
@@ -136,7 +141,7 @@ def compare(
         )
         plates = Plates(study)
         known = [[_known(study, case, options, plates) for case in level] for level in levels]
-        done = _run(levels, options, execution)
+        done = _run(levels, options, execution, prefix or "")
         execution.finish()
         parts = zip(known, identities, done.sampled, done.production, strict=True)
         comparisons = (Comparison(study.network.hours, *own) for own in parts)
@@ -151,7 +156,6 @@ def compare(
             "pairs": [row for level in pairs for row in level],
         }
         seconds = elapsed()
-    terms |= {"study": study.name} | {name: getattr(study, name) for name in _TERMS}
     return StudyResult(
         kind="expansion",
         network=study.network.name,
@@ -165,10 +169,19 @@ def compare(
         seconds=seconds,
         converged=done.converged,
         partial=execution.interrupted,
-        options=repeat | terms,
+        options=repeat | terms | terms_of(study),
         notes=[*_model_notes(study, levels, method), *done.notes, *_ties(tables["best"])],
         breakdowns=tables,
     )
+
+
+def digest_of(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+def terms_of(study: Study) -> dict[str, Any]:
+    """What a result repeats of the study's own settings."""
+    return {"study": study.name} | {name: getattr(study, name) for name in _TERMS}
 
 
 def _known(study: Study, case: Case, options: Options, plates: Plates) -> list[Estimate]:
@@ -187,11 +200,12 @@ def _known(study: Study, case: Case, options: Options, plates: Plates) -> list[E
     return [found.get(name, Estimate(0.0, 0.0, unit)) for name, unit in units.items()]
 
 
-def _run(levels: Levels, options: Options, execution: Execution) -> _Run:
+def _run(levels: Levels, options: Options, execution: Execution, prefix: str) -> _Run:
     nothing = [None] * len(levels)
     if options.method not in RANDOM:
         return _Run(nothing, nothing)
-    sources = level_sources([[case.grid for case in level] for level in levels], options, execution)
+    grids = [[case.grid for case in level] for level in levels]
+    sources = level_sources(grids, options, execution, prefix)
     job, years = Trials(sources), None
     production: Sequence[Sampled | None] = nothing
     if options.production and job.source.span == "day":

@@ -109,7 +109,8 @@ class ProductionTrials(Trials):
     def __init__(self, levels: Sequence[SampleSource]) -> None:
         years = [WholeYears(dataclasses.replace(x.request, controlled=False)) for x in levels]
         super().__init__(years, StoppingRule(None, _PRODUCTION_YEARS))
-        self.stage, self.batch = "production", min(self.batch, _PRODUCTION_YEARS // 8)
+        self.stage = self.source.request.stage + "production"
+        self.batch = min(self.batch, _PRODUCTION_YEARS // 8)
 
     def targets(self, total: Accumulator) -> Sequence[Target]:
         return ()
@@ -156,18 +157,21 @@ def _production(source: WholeYears, grid: Grid) -> Measure:
     sampler = ChronologySampler(grid, seed, keep_all=False, duty=True, least_settling_h=settling_h)
 
     def measure(start: int, count: int) -> tuple[Floats, Sequence[int]]:
-        values = np.zeros((count, 4))
-        values[:, OPERATING] = _fuel(grid, sampler.years(np.arange(start, start + count)).duty)
+        values, numbers = np.zeros((count, 4)), source.drawer(grid)(start, count).number
+        values[:, OPERATING] = _fuel(grid, sampler.years(numbers).duty)
         return values, ()
 
     return measure
 
 
 def level_sources(
-    grids: Sequence[Sequence[Grid]], options: Options, execution: Execution
+    grids: Sequence[Sequence[Grid]], options: Options, execution: Execution, prefix: str = ""
 ) -> list[SampleSource]:
     """Each level of load has a mixture of its own. If the run must stop first, none has one."""
-    requests = [Request(level, options, f"level {number}.") for number, level in enumerate(grids)]
+    requests = [
+        Request(level, options, f"{prefix}level {number}.", stage=prefix)
+        for number, level in enumerate(grids)
+    ]
     sources = [choose_source(request, execution) for request in requests]
     if len({source.span for source in sources}) > 1:
         return list(map(WholeYears, requests))
