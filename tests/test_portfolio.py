@@ -6,9 +6,11 @@ import pytest
 from planning_cases import eight_candidates, exact_figures, line, meshed, rows_by, subsets, unit
 
 import firmgrid as fg
+from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
+from firmgrid.studies.portfolio.benders import BendersSearch
 from firmgrid.studies.portfolio.candidates import Candidates
-from firmgrid.studies.portfolio.search import Search
+from firmgrid.studies.portfolio.search import Level
 
 
 def brute_force(study):
@@ -66,19 +68,22 @@ def test_a_set_that_meets_the_limit_by_luck_is_not_chosen(study, table):
 
 
 @pytest.mark.parametrize("flow", ["dc", "transport"])
-def test_no_floor_is_above_the_cost_of_any_set(flow):
+def test_no_benders_cut_is_above_the_cost_of_any_set(flow):
     projects = [
         *(eight_candidates()[n] for n in (0, 4, 7)),
         fg.Alternative("open", retire=["BC"]),
         fg.Alternative("rewire", uprate={"AC": {"reactance_pu": 0.2, "forced_outage_rate": 0.1}}),
     ]
     candidates = Candidates(fg.Study(meshed(), projects, flow=flow, eens_limit_mwh=0))
-    search = Search(candidates, 0.0, Options(samples=1024))
-    tried = {chosen: search.evaluate(frozenset(chosen)) for chosen in subsets(range(5))}
-    floors = [floor for one in tried.values() for floor in one.floors]
+    execution, tried = Execution(workers=1), {}
+    search = BendersSearch(Level(candidates, 0.0, Options(method="sampling"), 1024, execution, ""), 32)
+    for chosen in subsets(range(5)):
+        tried[chosen], duals = search.evaluate(frozenset(chosen))
+        execution.checkpoint.plan |= duals
+    cuts = [cut for one in tried.values() for cut in one.cuts]
     for chosen, found in tried.items():
         least = dict.fromkeys(("fleet", "network", "eens"), 0.0)
-        for term, constant, slopes in floors:
+        for term, constant, slopes in cuts:
             least[term] = max(least[term], constant + slopes[list(chosen)].sum())
         running = found.cost - exact_investment([projects[n] for n in chosen])
         assert least["fleet"] + least["network"] <= running * (1 + 1e-9)
@@ -158,7 +163,7 @@ def test_ctrl_c_gives_the_best_set_so_far(study):
     with pytest.raises(fg.Interrupted) as stopped:
         fg.choose_portfolio(study, search_samples=2048, progress=interrupt)
     found = stopped.value.result.breakdowns["portfolios"][0]
-    assert (found["sets_tried"], found["proven"]) == (3, False)
+    assert (found["sets_tried"], found["proven"]) == (2, False)
 
 
 def test_a_limit_that_cannot_be_met_is_reported(run):
@@ -180,12 +185,11 @@ def test_what_a_portfolio_cannot_model_is_refused_by_name():
         line("CD2", "CD", 30),
         fg.CommonMode("tower", members="CD,CD2", forced_outage_rate=0.1),
     ]
-    projects = [
-        fg.Alternative("store", add=[fg.Storage("S", bus="C", power_mw=5, energy_mwh=5)]),
-        fg.Alternative("same tower", add=tower),
-    ]
-    with pytest.raises(fg.InputError, match=r"'store'.*storage \(S\).*\n.*'same tower'.*\(tower\)"):
-        fg.choose_portfolio(fg.Study(meshed(), projects))
+    with pytest.raises(fg.InputError, match=r"'same tower'.*\(tower\)"):
+        fg.choose_portfolio(fg.Study(meshed(), [fg.Alternative("same tower", add=tower)]))
+    store = fg.Alternative("store", add=[fg.Storage("S", bus="C", power_mw=5, energy_mwh=5)])
+    with pytest.raises(fg.InputError, match="load levels, which have no order in time"):
+        fg.choose_portfolio(fg.Study(meshed(), [store]))
 
 
 def test_sets_over_the_limit_rank_last():

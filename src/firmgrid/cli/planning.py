@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _ROWS_SHOWN = 8
 _OVERRIDES = ("flow", "budget", "eens_limit_mwh")
 _FOR_PORTFOLIOS = ("budget", "eens_limit_mwh", "search_samples", "max_sets")
-_NOT_FOR_PORTFOLIOS = ("method", "years", "max_years")
+_NOT_FOR_PORTFOLIOS = ("method",)
 _RANKING = (
     "rank",
     "alternative",
@@ -51,7 +51,11 @@ _AUDIT = {
     metavar="MWH",
     help="The most EENS that it may leave.",
 )
-@click.option("--search-samples", type=flags.Count(), help="Choose it on N states. Default: 65536.")
+@click.option(
+    "--search-samples",
+    type=flags.Count(),
+    help="Choose it on N states (65536) or, with storage, days (4096) or years.",
+)
 @click.option("--max-sets", type=flags.Count(), help="Try no more than N sets. Default: 300.")
 @flags.method
 @flags.flow
@@ -121,26 +125,35 @@ def _print_expansion(result: "fg.StudyResult") -> None:
     terms, rows = result.options, result.breakdowns["rows"]
     rate, life = 100 * terms["discount_rate"], terms["life_years"]
     say(f"Money is per year, with capital recovered at {rate:g} % over {life:g} years.")
-    for growth in dict.fromkeys(row["load_growth"] for row in rows):
+    portfolios = {x["load_growth"]: x for x in result.breakdowns.get("portfolios", ())}
+    for growth in portfolios or dict.fromkeys(row["load_growth"] for row in rows):
         level = sorted((x for x in rows if x["load_growth"] == growth), key=lambda x: x["rank"])
+        peak = "".join(f", peak {row['system_peak_mw']:.6g} MW" for row in level[:1])
         say()
-        say(f"Load growth {100 * growth:g} %, peak {level[0]['system_peak_mw']:.6g} MW")
-        for found in result.breakdowns.get("portfolios", ()):
-            if found["load_growth"] == growth:
-                say(_verdict(found))
+        say(f"Load growth {100 * growth:g} %{peak}")
+        if portfolios:
+            say(_choice(portfolios[growth]))
+            say(_proof(portfolios[growth]))
         columns = list(_RANKING)
         columns += ["within_limit"] * (terms.get("eens_limit_mwh") is not None)
         columns += ["tied_with"] * any(row["tied_with"] for row in level)
         print_rows(list(map(_in_thousands, level)), columns)
-    print_legend(_estimates(rows, ("eic", "net_gain")))
+    if rows:
+        print_legend(_estimates(rows, ("eic", "net_gain")))
 
 
-def _verdict(found: "Row") -> str:
+def _choice(found: "Row") -> str:
     sets = f"{found['sets_tried']} sets tried"
     if found["alternative"] is None:
         return f"Portfolio: none found ({sets})"
     gap = "unknown" if found["gap"] is None else f"{found['gap'] / 1e3:.6g} k$"
     return f"Portfolio: {found['alternative']} (optimality gap {gap}, {sets})"
+
+
+def _proof(found: "Row") -> str:
+    if found["proven"]:
+        return f"This is proven on the search's {found['searched_on']}."
+    return f"This is not proven: {found['why_not_proven']}."
 
 
 def _in_thousands(row: "Row") -> "Row":

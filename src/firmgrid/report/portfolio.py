@@ -14,12 +14,20 @@ from firmgrid.stats.estimate import Estimate
 
 def summarise(result: StudyResult, standard: Standard) -> Summary:
     first, *later = sorted(result.breakdowns["portfolios"], key=lambda row: row["load_growth"])
-    base, *sets = by_growth(result)[first["load_growth"]]
-    sentences = [*_limits(result), risk_with(base, result, standard)]
-    for row in (row for row in sets if row["alternative"] == first["alternative"]):
+    rows = by_growth(result).get(first["load_growth"], [])
+    sentences = [*_doubts(first), *_limits(result)]
+    sentences += [risk_with(base, result, standard) for base in rows[:1]]
+    for row in (row for row in rows[1:] if row["alternative"] == first["alternative"]):
         gain = f"The net gain is {amount(thousands(row['net_gain']))} a year."
         sentences += [risk_with(row, result, standard), gain]
-    return Summary(_choice(result, first), [*sentences, *(_choice(result, row) for row in later)])
+    for found in later:
+        sentences += [_choice(result, found), *_doubts(found)]
+    return Summary(_choice(result, first), sentences)
+
+
+def _doubts(found: Row) -> Iterator[str]:
+    if not found["proven"]:
+        yield f"This is not proven: {found.get('why_not_proven') or 'the search was cut short'}."
 
 
 def _choice(result: StudyResult, found: Row) -> str:
@@ -50,7 +58,9 @@ def sections(result: StudyResult, standard: Standard) -> list[Section]:
             "optimality_gap": "unknown"
             if row["gap"] is None
             else Estimate(row["gap"] / 1e3, 0, "k$"),
+            "proven": row["proven"],
             "sets_tried": row["sets_tried"],
+            **{name: row[name] for name in ("searched_on",) if name in row},
         }
         for row in result.breakdowns["portfolios"]
     ]
@@ -65,7 +75,8 @@ def sections(result: StudyResult, standard: Standard) -> list[Section]:
     return [
         *section(
             "The choice",
-            "The gap is the most that another set could save in a year, on the states searched.",
+            "The gap is the most that another set could save in a year. Like the proof, it holds "
+            "for the sample that was searched.",
             table("", tabulate(searches)),
             chart(result, "network"),
             table("The candidates", tabulate(projects, most=50), "projects"),
@@ -73,7 +84,7 @@ def sections(result: StudyResult, standard: Standard) -> list[Section]:
         ),
         *section(
             "The best sets, assessed afresh",
-            "Where states are sampled, these are not the ones on which the sets were chosen.",
+            "These samples, if any, are not the ones on which the sets were chosen.",
             *rankings(result, standard),
         ),
     ]

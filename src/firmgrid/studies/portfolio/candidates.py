@@ -3,20 +3,22 @@
 import dataclasses
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
+from firmgrid.execution.options import Options
 from firmgrid.model.components import Bus
 from firmgrid.model.naming import Directory, split_names
 from firmgrid.model.network import Network
 from firmgrid.model.tables import NAMED
 from firmgrid.results.findings import KW_PER_MW, has_fixed_costs
 from firmgrid.studies.expansion.alternative import Alternative, rows_added
-from firmgrid.studies.expansion.cases import build, dearest_energy, flow_of
-from firmgrid.studies.expansion.study import Study, projects_of
+from firmgrid.studies.expansion.cases import build, dearest_energy, flow_of, lay_out
+from firmgrid.studies.expansion.study import BASE, Study, annual_investment, projects_of
 from firmgrid.studies.method_choice import obstacles
 from firmgrid.system.grid import Grid
 from firmgrid.system.outages import Unit
@@ -27,6 +29,7 @@ NOTHING: Chosen = frozenset()
 
 _SHARED_TABLES = ("buses", "power_curves")
 _UNITS = ("generator", "wind_farm")
+_ROUNDING = 1e-12
 
 
 class Limit(NamedTuple):
@@ -39,7 +42,8 @@ class Limit(NamedTuple):
 class Candidates:
     """`study` is the given one, recast so that any set within the `limits` makes a network."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, *, in_time: bool = False) -> None:
+        """`in_time` asks for chronology even if no set needs it."""
         given = projects_of(study)
         touched = [_parts_touched(study.network, project) for project in given]
         if causes := list(_clashes(study.network, given)):
@@ -54,6 +58,7 @@ class Candidates:
         self.study = study.replace(
             network=network.replace(buses=buses), alternatives=self.projects, flow=flow_of(study)
         )
+        self.investment = np.array([annual_investment(study, x) for x in given])
         self._touched = touched
         old = {(kind, x.name) for kind in _UNITS for x in getattr(network, NAMED[kind].name)}
         self.refits = frozenset(n for n, parts in enumerate(touched) if parts & old)
@@ -62,12 +67,62 @@ class Candidates:
             n for n, parts in enumerate(touched) if any(kind in _UNITS for kind, _ in parts)
         ).difference(self.refits)
         """Those that only add some."""
-        singles = [self.network(frozenset([n]), 0.0) for n in range(len(given))]
-        self.dearest = max(map(dearest_energy, [network, *singles])) * study.operating_cost
+        singles = [self.network(chosen, 0.0) for chosen in self.singles()]
+        self.dearest = max(map(dearest_energy, singles)) * study.operating_cost
         """The highest cost of a MWh from any unit."""
-        if causes := list(self._faults(singles)):
+        grids = [Grid(one, self.study.flow, peak=study.peak) for one in singles]
+        shared_wind, self.unlike_farms = _regional_wind(singles)
+        by_damage = bool(singles[0].damage_functions) and not has_fixed_costs(grids[0])
+        stateful = any(any(obstacles(grid, "sampling")) for grid in grids)
+        self.in_time = in_time or stateful or shared_wind or by_damage
+        """Whether sets are simulated chronologically."""
+        if causes := list(self._faults(grids[0])):
             raise InputError(map(Problem, causes))
-        self.study = self.study.replace(network=self.study.network.replace(damage_functions=()))
+        self.notes: list[str] = []
+        if singles[0].damage_functions and not self.in_time:
+            self.study = self.study.replace(network=self.study.network.replace(damage_functions=()))
+            self.notes.append(
+                "Damage functions need durations, so a portfolio uses the costs per kWh instead. "
+                "Give years or max_years to use them."
+            )
+
+    def singles(self) -> list[Chosen]:
+        """The base, and then each project alone."""
+        return [NOTHING, *(frozenset([number]) for number in range(len(self.projects)))]
+
+    def name(self, chosen: Chosen) -> str:
+        return " + ".join(self.projects[number].name for number in sorted(chosen)) or BASE
+
+    def fleet(self, chosen: Chosen) -> Chosen:
+        """Those of the projects that bear on generation."""
+        return chosen & (self.additions | self.refits)
+
+    def grids(self, growth: float, options: Options | None = None) -> list[Grid]:
+        """Of the `singles`, with the same periods. Refuses what the options cannot model."""
+        cases = [(Alternative(self.name(x)), self.network(x, growth)) for x in self.singles()]
+        options = options or Options(method="sequential" if self.in_time else "sampling")
+        study = self.study.replace(load_growth=[growth])
+        return [case.grid for case in lay_out(study, [cases], options, resumable=False)[1][0]]
+
+    def allows(self, chosen: Chosen, undecided_from: int | None = None) -> bool:
+        """Whether it is within the limits, or could be with projects from that number on."""
+        undecided = slice(len(self.projects) if undecided_from is None else undecided_from, None)
+        return all(
+            amounts[sorted(chosen)].sum() + np.minimum(amounts[undecided], 0).sum()
+            <= most + _ROUNDING * abs(amounts).max()
+            for amounts, most in self.limits
+        )
+
+    def allowed_sets(self) -> Iterator[Chosen]:
+        """By depth-first search, which leaves a branch as soon as it is beyond a limit."""
+        pending = [(NOTHING, 0)]
+        while pending:
+            chosen, decided = pending.pop()
+            if decided == len(self.projects):
+                yield chosen
+                continue
+            branches = chosen | {decided}, chosen
+            pending += [(x, decided + 1) for x in branches if self.allows(x, decided + 1)]
 
     def network(self, chosen: Chosen, growth: float) -> Network:
         return build(self.study, [self.projects[n] for n in sorted(chosen)], growth)
@@ -76,22 +131,15 @@ class Candidates:
         """Whether it touches a part that one of the chosen does."""
         return any(self._touched[project] & self._touched[other] for other in chosen)
 
-    def _faults(self, singles: Sequence[Network]) -> Iterator[str]:
-        base = Grid(self.network(NOTHING, 0.0), self.study.flow, peak=self.study.peak)
+    def _faults(self, base: Grid) -> Iterator[str]:
         if not self.projects:
             yield "a portfolio needs at least one alternative"
         if not base.highest_load.any():
             yield "a portfolio needs a network with load"
-        elif not has_fixed_costs(base):
-            yield "a portfolio cannot use damage functions: give interruption_cost_per_kwh"
-        elif base.cost[base.highest_load > 0].min() * KW_PER_MW < self.dearest:
+        elif not self.in_time and base.cost[base.highest_load > 0].min() * KW_PER_MW < self.dearest:
             yield f"a portfolio needs each load to be worth more than fuel, {self.dearest:g} $/MWh"
-        always = list(_needs_time(base))
-        yield from (f"a portfolio cannot model {what}" for what in always)
-        for project, network in zip(self.projects, singles, strict=True):
-            grid = Grid(network, self.study.flow, peak=self.study.peak)
-            own = [what for what in _needs_time(grid) if what not in always]
-            for what in (*own, *_entangled(project, self.study.network)):
+        for project in self.projects:
+            for what in _entangled(project, self.study.network):
                 yield f"alternative {project.name!r}: a portfolio cannot model {what}"
 
 
@@ -110,9 +158,14 @@ def _clashes(network: Network, projects: Sequence[Alternative]) -> Iterator[str]
                 yield f"{place}, uprate {name!r}: a portfolio cannot limit a site that had no limit"
 
 
-def _needs_time(grid: Grid) -> Iterator[str]:
-    for what in obstacles(grid, "sampling"):
-        yield f"{what.split(': use')[0]}: compare such alternatives with expand alone"
+def _regional_wind(singles: Sequence[Network]) -> tuple[bool, bool]:
+    """Whether two farms may share a region's wind, and whether they may persist unequally.
+
+    Either can take two projects, and so show in no single one.
+    """
+    farms = {x for one in singles for x in one.wind_farms if x.region and x.region_correlation != 0}
+    pairs = [(a, b) for a, b in combinations(farms, 2) if a.region == b.region and a.name != b.name]
+    return bool(pairs), any(a.autocorrelation != b.autocorrelation for a, b in pairs)
 
 
 def _entangled(project: Alternative, network: Network) -> Iterator[str]:
@@ -121,9 +174,6 @@ def _entangled(project: Alternative, network: Network) -> Iterator[str]:
     for group in rows_added(project, "common_modes"):
         if any(name.split(":")[-1] not in own for name in split_names(group.members)):
             yield f"a common mode with parts that it does not add ({group.name})"
-    for farm in rows_added(project, "wind_farms"):
-        if farm.region and farm.region_correlation != 0:
-            yield f"a wind farm in a region ({farm.name})"
     for kind, name in _parts_changed(network, project):
         if kind in ("common_mode", "load_shaping"):
             yield f"a change to a {kind.replace('_', ' ')} ({name})"

@@ -3,27 +3,35 @@
 import dataclasses
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from firmgrid.execution.backends import plan_execution
-from firmgrid.execution.options import Options, Progress, no_progress, require_count
+from firmgrid.execution.control import Execution
+from firmgrid.execution.options import Options, require_count
+from firmgrid.execution.progress import Progress
 from firmgrid.jit import stopwatch
-from firmgrid.results.result import Interrupted
-from firmgrid.results.study_result import Row, StudyResult
+from firmgrid.results.study_result import StudyResult
 from firmgrid.studies.expansion.alternative import Alternative
-from firmgrid.studies.expansion.expand import Running, compare, require_study
+from firmgrid.studies.expansion.expand import compare, digest_of, require_study, terms_of
 from firmgrid.studies.expansion.money import annuity
-from firmgrid.studies.expansion.study import BASE, Study, annual_investment
+from firmgrid.studies.expansion.study import Study
+from firmgrid.studies.interruption import interruptible
+from firmgrid.studies.portfolio import findings
+from firmgrid.studies.portfolio.benders import BendersSearch
 from firmgrid.studies.portfolio.candidates import Candidates, Chosen
-from firmgrid.studies.portfolio.search import Search
+from firmgrid.studies.portfolio.local_search import LocalSearch
+from firmgrid.studies.portfolio.resuming import finalists_of_release, open_checkpoint
+from firmgrid.studies.portfolio.sampling import search_sampling
+from firmgrid.studies.portfolio.search import FINALISTS, Level, Search
 
-_MOST_SEARCH_SAMPLES = 2**20
 _MOST_ROUNDS = 5
-_SEARCH_CELLS = 2**23
-"""States times buses and branches: the search holds them all at once."""
+_SEARCH_SHARE = 0.8
+"""Of the progress bar."""
+_STATES_AFTER_CTRL_C = 4096
 
 
+@interruptible("portfolio")
 def choose_portfolio(
     study: Study,
     *,
@@ -33,22 +41,27 @@ def choose_portfolio(
     plain: bool = False,
     importance: bool | None = None,
     samples: int | None = None,
+    years: int | None = None,
     tolerance: float | None = None,
     max_samples: int | None = None,
+    max_years: int | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    max_seconds: float | None = None,
 ) -> StudyResult:
     """At each level of load, the cheapest set of alternatives within the budget and EENS limit.
 
-    The tables are `portfolios`, with the choice and its optimality gap; `projects`, with what is
+    The tables are `portfolios`, with the choice and whether it is proven; `projects`, with what is
     chosen; and those of `expand`, for the best three sets on fresh samples.
 
     Args:
-        search_samples: the states on which sets are chosen: 65,536, or fewer on a large network.
-            The copper plate needs none.
-        max_sets: stop after trying this many sets, and report the gap that is left.
+        search_samples: the sample on which sets are chosen: 65,536 states, or fewer on a large
+            network, and none on the copper plate. With storage or other chronology, 4,096 days,
+            or up to 2,000 years where whole years are needed or asked for.
+        max_sets: stop after trying this many sets. With chronology, a choice is proven only if no
+            more than this many are allowed.
 
     The other arguments are those of `expand`, and govern the fresh assessment.
 
@@ -58,170 +71,156 @@ def choose_portfolio(
     '20 MW unit x4'
     """
     require_study(study)
-    if search_samples is None:
-        size = len(study.network.buses) + len(study.network.branches)
-        search_samples = min(max(_SEARCH_CELLS // size, 4096), 65_536)
-    searching = Options(
+    asked = Options(
         seed=seed,
         plain=plain,
         importance=importance,
-        samples=require_count("search_samples", search_samples, _MOST_SEARCH_SAMPLES),
-    )
-    options = dataclasses.replace(
-        searching, samples=samples, tolerance=tolerance, max_samples=max_samples
+        samples=samples,
+        years=years,
+        tolerance=tolerance,
+        max_samples=max_samples,
+        max_years=max_years,
     )
     max_sets = require_count("max_sets", max_sets, 10**6)
-    report = plan_execution(study.network, {}, workers, scheduler, None, progress).progress
-    with stopwatch() as elapsed:
-        candidates = Candidates(study)
-        searches = [Search(candidates, growth, searching) for growth in study.load_growth]
-        running = Running(workers, scheduler, checkpoint, lambda done: report(0.8 + 0.2 * done))
-        for rounds_left in reversed(range(_MOST_ROUNDS)):
-            interrupted = _search(searches, max_sets, report)
-            if interrupted:  # a probe, so that Ctrl-C ends the run soon
-                options = dataclasses.replace(searching, samples=4096)
-                running = Running(workers, scheduler, None, running.progress)
-            choices = [
-                [_bundle(candidates, chosen) for chosen in search.finalists() if chosen]
-                for search in searches
-            ]
-            fresh = compare(candidates.study, choices, options, running, study.eens_limit_mwh)
-            last = interrupted or fresh.partial or not rounds_left
-            if last or not _strike_refuted(candidates, searches, fresh):
+    execution = Execution(workers, scheduler, checkpoint, progress, max_seconds)
+    with execution, stopwatch() as elapsed:
+        candidates = Candidates(study, in_time=bool(years or max_years))
+        options = dataclasses.replace(asked, method="sequential" if candidates.in_time else None)
+        searching, count = search_sampling(candidates, options, search_samples)
+        prefix, stored = open_checkpoint(execution, checkpoint, candidates, options, count)
+        searches = [
+            (LocalSearch if candidates.in_time else BendersSearch)(
+                Level(candidates, growth, searching, count, execution, f"{prefix}level {number}."),
+                max_sets,
+            )
+            for number, growth in enumerate(study.load_growth)
+        ]
+        fresh = _search_and_assess(searches, options, stored) or _after_ctrl_c(searches, seed)
+        execution.finish()
+        notes = [*fresh.notes, *candidates.notes]
+        notes += [note for search in searches for note in findings.notes(search, fresh)]
+        terms = {"flow": fresh.flow, "operating_cost": study.operating_cost, **terms_of(study)}
+        terms |= {"portfolio": True, "search_samples": count, "max_sets": max_sets}
+        terms |= {"budget": study.budget, "eens_limit_mwh": study.eens_limit_mwh}
+        sampled = fresh.samples or candidates.in_time or fresh.flow != "copperplate"
+        return dataclasses.replace(
+            fresh,
+            kind="portfolio",
+            inputs=study.network,
+            seed=asked.seed if sampled else None,
+            seconds=elapsed(),
+            converged=False if execution.stopped else fresh.converged,
+            partial=execution.interrupted,
+            options=asked.given() | terms,
+            notes=notes,
+            breakdowns=findings.tables(searches, fresh),
+        )
+
+
+def _search_and_assess(
+    searches: Sequence[Search], options: Options, stored: str | None
+) -> StudyResult | None:
+    """The finalists on fresh samples, unless Ctrl-C came before those. `stored` is the digest of
+    finalists that release 0.1.0 began to assess."""
+    execution, fresh = searches[0].level.execution, None
+    with execution.stoppable():
+        for number in range(_MOST_ROUNDS):
+            start = 1.0 if number else 0.0  # the bar is full after the first round
+            with execution.step(start, 1):
+                with execution.step(0, _SEARCH_SHARE):
+                    _search(searches, execution)
+                if execution.interrupted:
+                    break
+                with execution.step(_SEARCH_SHARE, 1):
+                    fresh = _resume_or_assess(searches, options, None if number else stored)
+            refuted = [_refuted(search, fresh) for search in searches]
+            if execution.stopped or not any(refuted) or number == _MOST_ROUNDS - 1:
                 break
-            # The checkpoint belongs to the first finalists, and the bar is already full.
-            report = no_progress
-            running = Running(workers, scheduler, None, no_progress)
-        portfolios, projects = [], []
-        for growth, search in zip(study.load_growth, searches, strict=True):
-            winner = _winner(candidates, search, _rows_at(fresh, growth))
-            portfolios.append(_summary(candidates, search, growth, winner))
-            projects += [
-                {"load_growth": growth, "alternative": x.name, "chosen": n in (winner or ())}
-                for n, x in enumerate(candidates.projects)
-            ]
-        seconds = elapsed()
-    rows = [{**x, "within_limit": _is_within(study, x)} for x in fresh.breakdowns["rows"]]
-    repeat = {name: x for name, x in fresh.options.items() if name != "method"}
-    repeat |= {"portfolio": True, "search_samples": searching.samples, "max_sets": max_sets}
-    result = dataclasses.replace(
-        fresh,
-        kind="portfolio",
-        inputs=study.network,
-        seed=options.seed if fresh.samples or fresh.flow != "copperplate" else None,
-        seconds=seconds,
-        partial=fresh.partial or interrupted,
-        options=repeat | {"budget": study.budget, "eens_limit_mwh": study.eens_limit_mwh},
-        notes=[*fresh.notes, *_notes(study, portfolios, fresh)],
-        breakdowns={
-            "portfolios": portfolios,
-            "projects": projects,
-            **fresh.breakdowns,
-            "rows": rows,
-        },
+            fresh = None
+            for search, sets in zip(searches, refuted, strict=True):
+                search.refuted.update(sets)
+    return fresh
+
+
+def _search(searches: Sequence[Search], execution: Execution) -> None:
+    with execution.stoppable():
+        for number, search in enumerate(searches):
+            with execution.step(number / len(searches), (number + 1) / len(searches)):
+                search.run()
+    execution.checkpoint.save(now=True)
+
+
+def _resume_or_assess(
+    searches: Sequence[Search], options: Options, stored: str | None
+) -> StudyResult:
+    execution = searches[0].level.execution
+    if stored and (finalists := finalists_of_release(searches, stored)):
+        options = dataclasses.replace(options, method="sampling")
+        return _assess(searches, finalists, options, execution, "")
+    finalists = [search.ranking()[:FINALISTS] for search in searches]
+    keys = [list(map(x.level.key, own)) for x, own in zip(searches, finalists, strict=True)]
+    prefix = f"finalists {digest_of((searches[0].level.prefix, keys))} "
+    fresh = _assess(searches, finalists, options, execution, prefix)
+    note = "The checkpoint compares other cases than these finalists, which were assessed anew."
+    return dataclasses.replace(fresh, notes=[*fresh.notes, *[note] * bool(stored)])
+
+
+def _after_ctrl_c(searches: Sequence[Search], seed: int) -> StudyResult:
+    """A brief assessment where states will do. Days or years would keep the user waiting."""
+    if not searches[0].tried:
+        raise KeyboardInterrupt
+    candidates, note = (
+        searches[0].level.candidates,
+        "This result is partial: the run was interrupted",
     )
-    if result.partial:
-        raise Interrupted(result)
-    return result
+    study, finalists = candidates.study, [search.ranking()[:FINALISTS] for search in searches]
+    if not candidates.in_time:
+        brief = Options(seed=seed, importance=False, samples=_STATES_AFTER_CTRL_C)
+        options = Options() if study.flow == "copperplate" else brief
+        with suppress(KeyboardInterrupt), Execution(workers=1) as execution:
+            fresh = _assess(searches, finalists, options, execution, "")
+            notes = [*fresh.notes, f"{note}, and the best sets so far were assessed briefly."]
+            return dataclasses.replace(fresh, notes=notes)
+    return StudyResult(
+        kind="portfolio",
+        network=study.network.name,
+        method="sequential" if candidates.in_time else "undecided",
+        flow=str(study.flow),
+        seed=seed,
+        hours=study.network.hours,
+        samples=0,
+        seconds=0.0,
+        notes=[*study.network.notes, *study.notes, f"{note} before any set was assessed afresh."],
+        breakdowns={"rows": [], "best": [], "pairs": []},
+    )
 
 
-def _search(searches: Sequence[Search], max_sets: int, report: Progress) -> bool:
-    """Whether Ctrl-C cut it short."""
-    try:
-        for level, search in enumerate(searches):
-            for _ in search.run(max_sets):
-                share = search.sets_tried / (search.sets_tried + 10)  # a guess: the end is unknown
-                report(0.8 * (level + share) / len(searches))
-    except KeyboardInterrupt:
-        if not searches[0].sets_tried:
-            raise
-        return True
-    return False
+def _assess(
+    searches: Sequence[Search],
+    finalists: Sequence[Sequence[Chosen]],
+    options: Options,
+    execution: Execution,
+    prefix: str,
+) -> StudyResult:
+    candidates = searches[0].level.candidates
+    choices = [[_bundle(candidates, chosen) for chosen in level if chosen] for level in finalists]
+    study = candidates.study
+    return compare(study, choices, options, execution, study.eens_limit_mwh, prefix)
 
 
-def _strike_refuted(candidates: Candidates, searches: Sequence[Search], fresh: StudyResult) -> bool:
-    """Where the cheapest finalist is clearly over the limit, drop all that are, and say so."""
-    study, struck = candidates.study, False
-    if study.eens_limit_mwh is None:
-        return False
-    for growth, search in zip(study.load_growth, searches, strict=True):
-        rows = _rows_at(fresh, growth)
-        eens = {chosen: rows[_name(candidates, chosen)]["eens"] for chosen in search.finalists()}
-        over = [one for one, x in eens.items() if x.value - 2 * x.stderr > study.eens_limit_mwh]
-        if next(iter(eens), None) in over:
-            struck = True
-            for chosen in over:
-                search.strike(chosen)
-    return struck
-
-
-def _name(candidates: Candidates, chosen: Chosen) -> str:
-    return " + ".join(candidates.projects[number].name for number in sorted(chosen)) or BASE
+def _refuted(search: Search, fresh: StudyResult) -> list[Chosen]:
+    """If the cheapest finalist is clearly over the EENS limit, all of them that are."""
+    eens = {chosen: row["eens"] for chosen, row in findings.fresh_rows(search, fresh).items()}
+    limit = math.inf if search.limit is None else search.limit
+    over = [chosen for chosen, x in eens.items() if x.value - 2 * x.stderr > limit]
+    return over if next(iter(eens), None) in over else []
 
 
 def _bundle(candidates: Candidates, chosen: Chosen) -> tuple[Alternative, list[Alternative]]:
     """One name and price for the set, and its projects."""
     study, parts = candidates.study, [candidates.projects[number] for number in sorted(chosen)]
     capital = math.fsum(part.capital_cost for part in parts)
-    annual = math.fsum(annual_investment(study, part) for part in parts)
+    annual = math.fsum(candidates.investment[sorted(chosen)])
     # Projects can have lives of their own; what that changes goes into the annual cost.
     rest = annual - annuity(capital, study.discount_rate, study.life_years)
-    return Alternative(_name(candidates, chosen), capital_cost=capital, annual_cost=rest), parts
-
-
-def _rows_at(result: StudyResult, growth: float) -> dict[str, Row]:
-    return {x["alternative"]: x for x in result.breakdowns["rows"] if x["load_growth"] == growth}
-
-
-def _is_within(study: Study, row: Row) -> bool:
-    return study.eens_limit_mwh is None or row["eens"].value <= study.eens_limit_mwh
-
-
-def _winner(candidates: Candidates, search: Search, fresh: dict[str, Row]) -> Chosen | None:
-    """The search's own, as a choice by fresh samples would flatter it; but exact figures rule."""
-    rows = {chosen: fresh[_name(candidates, chosen)] for chosen in search.finalists()}
-    if any(row["eens"].stderr for row in rows.values()):
-        return next(iter(rows))
-    allowed = [chosen for chosen, row in rows.items() if _is_within(candidates.study, row)]
-    return min(allowed, key=lambda x: rows[x]["total_cost"].value, default=next(iter(rows), None))
-
-
-def _summary(candidates: Candidates, search: Search, growth: float, winner: Chosen | None) -> Row:
-    cost = min(search.costs.values(), default=math.inf)
-    bound = min(cost, search.lowest_untried)
-    figures = {
-        "search_cost": cost,
-        "lower_bound": bound,
-        "gap": cost - bound,
-        "relative_gap": (cost - bound) / (abs(cost) or 1.0),
-    }
-    return {
-        "load_growth": growth,
-        "alternative": None if winner is None else _name(candidates, winner),
-        **{name: x if math.isfinite(x) else None for name, x in figures.items()},
-        "proven": search.lowest_untried >= cost,
-        "sets_tried": search.sets_tried,
-    }
-
-
-def _notes(study: Study, portfolios: Sequence[Row], fresh: StudyResult) -> Iterator[str]:
-    if study.network.damage_functions and study.interruption_cost_per_kwh is None:
-        yield "Damage functions need durations, so a portfolio uses the costs per kWh instead."
-    for found in portfolios:
-        at, name = f"At {100 * found['load_growth']:g} % growth", found["alternative"]
-        if not found["proven"]:
-            yield (
-                f"{at}, the search stopped after {found['sets_tried']} sets, and a better one may "
-                "be left. Raise max_sets (--max-sets) to go on."
-            )
-        elif name is None:
-            yield f"{at}, no set that is allowed keeps EENS within {study.eens_limit_mwh:g} MWh."
-        if name is None:
-            continue
-        rows = _rows_at(fresh, found["load_growth"])
-        own = rows[name]
-        if not _is_within(study, own):
-            yield f"{at}, the choice is above the limit when assessed afresh: {own['eens']}."
-        for other, row in rows.items():
-            if row["total_cost"].value < own["total_cost"].value and _is_within(study, row):
-                yield f"{at}, {other!r} costs less when assessed afresh. Raise search_samples."
+    return Alternative(candidates.name(chosen), capital_cost=capital, annual_cost=rest), parts

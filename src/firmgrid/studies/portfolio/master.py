@@ -1,7 +1,7 @@
 """The master problem: which projects, given what is known so far of their consequences."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,6 +15,7 @@ from firmgrid.studies.portfolio.candidates import Chosen, Limit
 
 Term = Literal["fleet", "network", "eens"]
 """The two parts of the running cost, and what `eens_limit_mwh` limits."""
+TERMS: tuple[Term, ...] = get_args(Term)
 
 _NO_SET = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
 _SIZE = 1e4
@@ -34,14 +35,6 @@ class BendersCut(NamedTuple):
     def through(cls, term: Term, chosen: Chosen, value: float, slopes: Floats) -> "BendersCut":
         """The one that has this value at this set."""
         return cls(term, value - float(slopes[sorted(chosen)].sum()), slopes)
-
-
-class Tried(NamedTuple):
-    """What a set costs a year, its EENS, and what it teaches about the others."""
-
-    cost: float
-    eens: float
-    floors: list[BendersCut]
 
 
 class Master:
@@ -64,19 +57,19 @@ class Master:
         for limit in limits:
             self._require(limit)
 
-    def learn(self, floor: BendersCut) -> None:
-        if floor.term != "eens":
-            least = floor.constant / self._unit + self._sum(floor.slopes / self._unit)
-            self._model.rules.add(self._model.running[floor.term] >= least)
+    def learn(self, cut: BendersCut) -> None:
+        if cut.term != "eens":
+            least = cut.constant / self._unit + self._sum(cut.slopes / self._unit)
+            self._model.rules.add(self._model.running[cut.term] >= least)
         elif self._eens_limit is not None:
-            self._require(Limit(floor.slopes, self._eens_limit - floor.constant))
+            self._require(Limit(cut.slopes, self._eens_limit - cut.constant))
 
     def rule_out(self, chosen: Chosen) -> None:
         signs = np.where(np.isin(np.arange(len(self._model.build)), list(chosen)), 1.0, -1.0)
         self._require(Limit(signs, len(chosen) - 1))
 
     def propose(self) -> tuple[Chosen, float] | None:
-        """Of the sets not ruled out, the one with the lowest floor, and that floor."""
+        """Of the sets not ruled out, the one with the least lower bound, and that bound."""
         results = self._solver.solve(
             self._model,
             rel_gap=0.0,

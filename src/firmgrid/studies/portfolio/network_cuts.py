@@ -1,13 +1,13 @@
-"""Floors under what is shed in the sampled states, from the duals of a relaxed network.
+"""Lower bounds on what is shed in the sampled states, from the duals of a relaxed network.
 
 Under DC flow a new line can do harm, so shedding is not convex in the choice of projects. But let
 the lines that projects add or alter carry any flow within their rating. That network does at least
 as well as the real one, whichever are built; projects only move its bounds; and so any dual gives
-a floor for every set. The floors need not be tight: each set that is tried is evaluated as it is.
+a Benders cut for every set. Cuts need not be tight: each set that is tried is evaluated as it is.
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,8 +24,7 @@ from firmgrid.system.snapshot import Snapshot, part_shares
 _MOST_SOLVES = 400
 _CLOSE_ENOUGH = 1e-7
 _NEGLIGIBLE = 1e-4
-"""The share of a floor that is not worth further LPs."""
-_ANY_TOPOLOGY = -1
+"""The share of a cut that is not worth further LPs."""
 _UNLIMITED = 10
 """In peak loads: a rating that no flow comes near."""
 
@@ -93,68 +92,109 @@ def _ties(branch: Branch) -> dict[str, Any]:
 
 class _Dual(NamedTuple):
     prices: Floats
-    """Times a state's bounds, a floor under the worth that it sheds."""
-    topology: int
-    """In which that holds."""
+    """Times a state's bounds, a lower bound on the worth that it sheds."""
+    in_service: Flags | None
+    """The topology in which that holds; None for any."""
 
 
-class Pricer:
+class DualPool:
     """Most states share their duals with others, so few need an LP of their own."""
 
     def __init__(self, relaxation: Relaxation, worth: Floats) -> None:
         """`worth` is that of a MW at each bus."""
         self._relaxation, self._worth = relaxation, worth
-        self._lp, self._pool = PersistentLp(relaxation.grid), list[_Dual]()
-        self._topologies: dict[bytes, int] = {}
 
-    def prices(self, bounds: Floats, in_service: Flags, shed: Floats, weights: Floats) -> Floats:
-        """A dual for each state. `shed` is the worth that each sheds in the real network."""
+    def prices(
+        self,
+        bounds: Floats,
+        in_service: Flags,
+        shed: Floats,
+        weights: Floats,
+        pool: Floats | None,
+        check: Callable[[], None],
+    ) -> tuple[Floats, Floats]:
+        """A dual for each state, and those that were of use, as the `pool` for the next call.
+
+        `shed` is the worth that each state sheds in the real network. `check` may stop the run.
+        The answer depends on the arguments alone, so that a resumed search makes the same cuts.
+        """
+        pool = np.zeros((0, 3)) if pool is None else pool
         if not len(bounds):
-            return np.zeros_like(bounds)
+            return np.zeros_like(bounds), pool
         # States that are alike get one dual. It holds for any of them that has the same topology.
         packed = np.packbits(in_service, axis=1)
         mark = np.einsum("sb,b->s", bounds, np.sqrt(np.arange(bounds.shape[1]) + np.pi))
         kind = number_rows(np.column_stack([packed, mark]))
         first = np.unique(kind, return_index=True)[1]
-        keys = (row.tobytes() for row in packed[first])
-        topology = ints(self._topologies.setdefault(key, len(self._topologies)) for key in keys)
-        distinct = bounds[first], in_service[first], topology, shed[first]
-        return self._price(*distinct, np.bincount(kind, weights).astype(np.float64))[kind]
+        distinct = bounds[first], in_service[first], shed[first]
+        known = _unpack(pool, bounds.shape[1], in_service.shape[1])
+        total = np.bincount(kind, weights).astype(np.float64)
+        duals, best = self._price(*distinct, total, known, check)
+        uses = np.bincount(best, minlength=len(duals))
+        used = [duals[n] for n in np.argsort(-uses, kind="stable") if n and uses[n]]
+        return np.array([dual.prices for dual in duals])[best[kind]], _pack(used)
 
     def _price(
-        self, bounds: Floats, in_service: Flags, topology: Ints, shed: Floats, weights: Floats
-    ) -> Floats:
-        duals = [_Dual(np.zeros(bounds.shape[1]), _ANY_TOPOLOGY)]
-        floor, best = np.zeros(len(shed)), np.zeros(len(shed), np.int64)
+        self,
+        bounds: Floats,
+        in_service: Flags,
+        shed: Floats,
+        weights: Floats,
+        known: Sequence[_Dual],
+        check: Callable[[], None],
+    ) -> tuple[list[_Dual], Ints]:
+        """Some duals, and which of them is best for each state."""
+        numbers: dict[bytes, int] = {}
+        topology = ints(numbers.setdefault(row.tobytes(), len(numbers)) for row in in_service)
+        duals = [_Dual(np.zeros(bounds.shape[1]), None)]
+        least, best = np.zeros(len(shed)), np.zeros(len(shed), np.int64)
 
         def offer(dual: _Dual, rows: Ints) -> Ints:
             """Give it to those of the rows that it suits better; return those still short."""
-            fit = rows if dual.topology == _ANY_TOPOLOGY else rows[topology[rows] == dual.topology]
-            used = np.flatnonzero(dual.prices)
+            fit, used = rows, np.flatnonzero(dual.prices)
+            if dual.in_service is not None:
+                fit = rows[topology[rows] == numbers.get(dual.in_service.tobytes(), -1)]
             found = np.einsum("sb,b->s", bounds[np.ix_(fit, used)], dual.prices[used])
-            better = found > floor[fit]
-            floor[fit[better]], best[fit[better]] = found[better], len(duals)
+            better = found > least[fit]
+            least[fit[better]], best[fit[better]] = found[better], len(duals)
             duals.append(dual)
-            return rows[floor[rows] < shed[rows] * (1 - _CLOSE_ENOUGH)]
+            return rows[least[rows] < shed[rows] * (1 - _CLOSE_ENOUGH)]
 
         short = np.flatnonzero(shed > 0)
-        for dual in self._pool:
+        for dual in known:
             short = offer(dual, short)
-        negligible = _NEGLIGIBLE * (weights * shed).sum()
+        # A new LP, since what HiGHS keeps from earlier solves decides among equal duals.
+        lp, negligible = PersistentLp(self._relaxation.grid), _NEGLIGIBLE * (weights * shed).sum()
         for _ in range(_MOST_SOLVES):
-            missing = weights[short] * (shed[short] - floor[short])
+            missing = weights[short] * (shed[short] - least[short])
             if missing.sum() <= negligible:
                 break
+            check()
             row = short[missing.argmax()]
-            short = offer(self._solve(bounds[row], in_service[row], topology[row]), short)
+            short = offer(self._solve(lp, bounds[row], in_service[row]), short)
             short = short[short != row]
-        uses = np.bincount(best, minlength=len(duals))
-        self._pool = [duals[n] for n in np.argsort(-uses, kind="stable") if n and uses[n]]
-        return np.array([dual.prices for dual in duals])[best]
+        return duals, best
 
-    def _solve(self, bounds: Floats, in_service: Flags, topology: int) -> _Dual:
+    def _solve(self, lp: PersistentLp, bounds: Floats, in_service: Flags) -> _Dual:
         scale = float(self._worth.max()) or 1.0
-        found = self._lp.prices(self._relaxation.snapshot(bounds, in_service), self._worth / scale)
+        found = lp.prices(self._relaxation.snapshot(bounds, in_service), self._worth / scale)
         per_demand = self._worth / scale - found.demand
         prices = np.concatenate([-found.supply, per_demand, -found.rating.T.ravel()]) * scale
-        return _Dual(prices, topology if found.by_angles else _ANY_TOPOLOGY)
+        return _Dual(prices, in_service if found.by_angles else None)
+
+
+def _pack(duals: Sequence[_Dual]) -> Floats:
+    """Row, column and value of a sparse matrix: prices, whether topology matters, and outages."""
+    entries = [np.zeros((0, 3))]
+    for number, (prices, in_service) in enumerate(duals):
+        row = prices if in_service is None else np.concatenate([prices, [1.0], ~in_service])
+        columns = np.flatnonzero(row)
+        entries.append(np.column_stack([np.full(len(columns), number), columns, row[columns]]))
+    return np.vstack(entries)
+
+
+def _unpack(packed: Floats, prices: int, branches: int) -> list[_Dual]:
+    rows, columns = packed[:, :2].astype(np.int64).T
+    matrix = np.zeros((rows.max(initial=-1) + 1, prices + 1 + branches))
+    matrix[rows, columns] = packed[:, 2]
+    return [_Dual(x[:prices], x[prices + 1 :] == 0 if x[prices] else None) for x in matrix]
