@@ -14,6 +14,7 @@ from firmgrid.execution.options import Options
 from firmgrid.model.components import Bus
 from firmgrid.model.naming import Directory, split_names
 from firmgrid.model.network import Network
+from firmgrid.model.resources import WindFarm
 from firmgrid.model.tables import NAMED
 from firmgrid.results.findings import KW_PER_MW, has_fixed_costs
 from firmgrid.studies.expansion.alternative import Alternative, rows_added
@@ -71,12 +72,21 @@ class Candidates:
         self.dearest = max(map(dearest_energy, singles)) * study.operating_cost
         """The highest cost of a MWh from any unit."""
         grids = [Grid(one, self.study.flow, peak=study.peak) for one in singles]
-        shared_wind, self.unlike_farms = _regional_wind(singles)
+        neighbours = [found for found in _neighbours(singles) if self.allows(found[0], 0)]
+        shared_wind = any(
+            0 not in (x.region_correlation for x in farms) for _, *farms in neighbours
+        )
         by_damage = bool(singles[0].damage_functions) and not has_fixed_costs(grids[0])
         stateful = any(any(obstacles(grid, "sampling")) for grid in grids)
         self.in_time = in_time or stateful or shared_wind or by_damage
         """Whether sets are simulated chronologically."""
-        if causes := list(self._faults(grids[0])):
+        causes = [
+            f"wind farms {one.name!r} and {other.name!r} may be built together in region "
+            f"{one.region!r}, but differ in autocorrelation"
+            for _, one, other in neighbours
+            if one.autocorrelation != other.autocorrelation
+        ]
+        if causes := [*self._faults(grids[0]), *causes]:
             raise InputError(map(Problem, causes))
         self.notes: list[str] = []
         if singles[0].damage_functions and not self.in_time:
@@ -158,14 +168,17 @@ def _clashes(network: Network, projects: Sequence[Alternative]) -> Iterator[str]
                 yield f"{place}, uprate {name!r}: a portfolio cannot limit a site that had no limit"
 
 
-def _regional_wind(singles: Sequence[Network]) -> tuple[bool, bool]:
-    """Whether two farms may share a region's wind, and whether they may persist unequally.
-
-    Either can take two projects, and so show in no single one.
-    """
-    farms = {x for one in singles for x in one.wind_farms if x.region and x.region_correlation != 0}
-    pairs = [(a, b) for a, b in combinations(farms, 2) if a.region == b.region and a.name != b.name]
-    return bool(pairs), any(a.autocorrelation != b.autocorrelation for a, b in pairs)
+def _neighbours(singles: Sequence[Network]) -> Iterator[tuple[Chosen, WindFarm, WindFarm]]:
+    """Two projects, and the farms that they bring to one region: no single project shows those."""
+    new = [
+        (number, farm)
+        for number, one in enumerate(singles[1:])
+        for farm in one.wind_farms
+        if farm.region and farm not in singles[0].wind_farms
+    ]
+    for (first, one), (second, other) in combinations(new, 2):
+        if first != second and one.region == other.region:
+            yield frozenset([first, second]), one, other
 
 
 def _entangled(project: Alternative, network: Network) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 
-from firmgrid.errors import InputError
 from firmgrid.execution.options import Options, require_count
 from firmgrid.montecarlo.source import Request
 from firmgrid.montecarlo.sources.weighted_days import WeightedDays
@@ -30,15 +29,10 @@ def search_sampling(
         options = dataclasses.replace(options, method="sampling", importance=asked.importance)
         return options, count or min(max(fitting, 4096), 65_536)
     grids = candidates.grids(0.0, asked)
-    if candidates.unlike_farms and (asked.samples or asked.max_samples or asked.importance):
-        raise InputError(
-            "a portfolio cannot model wind farms of one region that differ in autocorrelation in "
-            "sampled days: leave out samples, max_samples and importance"
-        )
     production = study.operating_cost and any(production_needs_time(x.network) for x in grids)
     options = dataclasses.replace(options, method="sequential", production=production)
     years, request = asked.years or asked.max_years, Request(grids, options)
-    whole = years or asked.plain or asked.importance is False or candidates.unlike_farms
+    whole = years or asked.plain or asked.importance is False
     if not whole and WeightedDays(request).fits():
         return options, count or _DAYS
     buses = 1 if study.flow == "copperplate" else len(network.buses)
