@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import shutil
+import signal
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
 from firmgrid.studies.portfolio.benders import BendersSearch
 from firmgrid.studies.portfolio.candidates import Candidates
+from firmgrid.studies.portfolio.master import Master
 from firmgrid.studies.portfolio.sampled_states import SampledStates
 from firmgrid.studies.portfolio.sampled_time import SampledTime
 from firmgrid.studies.portfolio.search import Level
@@ -174,6 +176,19 @@ def test_ctrl_c_gives_the_best_set_so_far(study):
         fg.choose_portfolio(study, search_samples=2048, progress=interrupt)
     found = stopped.value.result.breakdowns["portfolios"][0]
     assert (found["sets_tried"], found["proven"]) == (2, False)
+
+
+def test_ctrl_c_waits_for_the_master_problem(monkeypatch):
+    master, ended = Master(np.ones(2), [], None, 1.0), []
+
+    def solve(*_, **__):
+        signal.raise_signal(signal.SIGINT)
+        ended.append(True)
+
+    monkeypatch.setattr(master._solver, "solve", solve)
+    with pytest.raises(KeyboardInterrupt):
+        master.propose()
+    assert ended
 
 
 def test_a_limit_that_cannot_be_met_is_reported(run):

@@ -1,6 +1,9 @@
 """The master problem: which projects, given what is known so far of their consequences."""
 
-from collections.abc import Sequence
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -37,6 +40,22 @@ class BendersCut(NamedTuple):
         return cls(term, value - float(slopes[sorted(chosen)].sum()), slopes)
 
 
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Pyomo redirects standard output while it solves, and an interrupt can leave it so."""
+    handler, caught = signal.getsignal(signal.SIGINT), list[Any]()
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if caught:
+        handler(*caught[0])
+
+
 class Master:
     def __init__(
         self,
@@ -70,12 +89,13 @@ class Master:
 
     def propose(self) -> tuple[Chosen, float] | None:
         """Of the sets not ruled out, the one with the least lower bound, and that bound."""
-        results = self._solver.solve(
-            self._model,
-            rel_gap=0.0,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-        )
+        with _ctrl_c_deferred():
+            results = self._solver.solve(
+                self._model,
+                rel_gap=0.0,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+            )
         if results.termination_condition in _NO_SET:
             return None
         if results.termination_condition != TerminationCondition.convergenceCriteriaSatisfied:
