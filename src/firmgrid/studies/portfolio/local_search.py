@@ -94,9 +94,7 @@ class LocalSearch(Search):
         """For projects that only pay together, such as a store and the line to it."""
         every = map(frozenset, combinations(self._projects, 2))
         pairs = self._by_promise(pair for pair in every if not pair <= start)
-        yield from (start | pair for pair in pairs)
         yield from pairs
-        # A pair may have to take the place of others, so build up again from the best of them.
         base = self.tried[NOTHING].cost
         synergy = {
             pair: base + self._additive_cost(pair) - self.tried[pair].cost
@@ -104,12 +102,24 @@ class LocalSearch(Search):
             if pair in self.tried
         }
         strongest = sorted(synergy, key=lambda pair: -synergy[pair])[: len(self._projects)]
-        for grown in (pair for pair in strongest if synergy[pair] > 1e-9 * abs(base)):
-            yield from (start - {old} | grown for old in sorted(start))
-            for old in self._by_promise(frozenset([number]) for number in start):
-                yield (larger := grown | old)
-                if larger in self.tried and self._score(larger) < self._score(grown):
-                    grown = larger
+        # A pair may have to take the place of others: build up from it, and thin out beside it.
+        for pair in (pair for pair in strongest if synergy[pair] > 1e-9 * abs(base)):
+            yield from self._descend(pair, start - pair)
+            yield from self._descend(start | pair, start - pair)
+        yield from (start | pair for pair in pairs)
+        if self.limit is not None:  # one large project may meet the limit in place of several
+            for new in (number for number in self._projects if number not in start):
+                yield from self._descend(start | {new}, start)
+
+    def _descend(self, chosen: Chosen, free: Chosen) -> Iterator[Chosen]:
+        """Steepest descent by adding or dropping one of the `free` projects at a time."""
+        while True:
+            near = [chosen, *(chosen ^ {number} for number in sorted(free))]
+            yield from near
+            best = min((x for x in near if x in self.tried), key=self._score, default=chosen)
+            if best == chosen:
+                return
+            chosen, free = best, free - (best ^ chosen)
 
     @cached_property
     def _effects(self) -> Floats:
