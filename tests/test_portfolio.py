@@ -334,7 +334,8 @@ def test_a_local_search_finds_a_pair_and_does_not_claim_a_proof(budget, max_sets
 
 
 def test_with_storage_the_limits_hold():
-    projects = [stores_and_a_unit()[n] for n in (0, 1, 3)]
+    projects = [stores_and_a_unit()[0], project("unit", 25, unit("N", "B", 20))]
+    projects.append(project("long store", 60, battery("S2", "B", 20, 8)))
     study = fg.Study(evening_town(), projects, operating_cost=False)
     rows = every_set(study, years=1000)
 
@@ -345,8 +346,8 @@ def test_with_storage_the_limits_hold():
         result = search(study.replace(**terms), samples=1024)
         return result.breakdowns["portfolios"][0]["alternative"]
 
-    free, limit = best(lambda _: True), 0.8 * rows[best(lambda _: True)]["eens"].value
-    assert chosen(budget=2e6) == best(lambda row: row["capital_cost"] <= 2e6) != free
+    free, limit = best(lambda _: True), 50
+    assert chosen(budget=1e5) == best(lambda row: row["capital_cost"] <= 1e5) != free
     assert chosen(eens_limit_mwh=limit) == best(lambda row: row["eens"].value <= limit) != free
 
 
