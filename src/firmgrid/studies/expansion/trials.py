@@ -167,9 +167,9 @@ def _production(source: WholeYears, grid: Grid) -> Measure:
 def level_sources(
     grids: Sequence[Sequence[Grid]], options: Options, execution: Execution, prefix: str = ""
 ) -> list[SampleSource]:
-    """Each level of load has a mixture of its own. If the run must stop first, none has one."""
+    """Each level has a mixture aimed at all its cases. If the run must stop first, none has one."""
     requests = [
-        Request(level, options, f"{prefix}level {number}.", stage=prefix)
+        Request(level, options, f"{prefix}level {number}.", aims=level, stage=prefix)
         for number, level in enumerate(grids)
     ]
     sources = [choose_source(request, execution) for request in requests]
