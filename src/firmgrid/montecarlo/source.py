@@ -71,6 +71,8 @@ class Request:
     """Whether the study takes the copper plate off its samples, where it can."""
     stream: str = ""
     """Sets these samples apart from others of the same seed."""
+    stage: str = ""
+    """What the names of its stages begin with in a checkpoint."""
     plates: dict[Grid, CopperPlate] = field(default_factory=dict, init=False)
     screened: dict[object, Contingencies] = field(default_factory=dict, init=False)
     """What any source has found out about a grid serves the others too."""
@@ -159,7 +161,7 @@ class SampleSource(ABC):
                 self.request.plate(grid),
                 found,
                 self.rare_losses(grid),
-            self.bound_factor(grid),
+                self.bound_factor(grid),
                 samples,
                 tolerance or DEFAULT_TOLERANCE,
             )

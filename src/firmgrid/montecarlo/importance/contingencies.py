@@ -34,8 +34,8 @@ _BAND_EDGES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8)
 _MOST_TRIED, _MOST_KEPT = 2**15, 3000
 LIKELY = 0.01
 """The probability from which tilts, and plain samples, meet an outage unaided."""
-_NEGLIGIBLE = 1e-4
-"""A set's share of the harm of all sets, and of that at each bus."""
+_NEGLIGIBLE = 1e-6
+"""A set's share of the harm of all sets, unless it leads at some bus."""
 
 
 class Contingencies(NamedTuple):

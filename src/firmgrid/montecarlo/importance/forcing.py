@@ -54,7 +54,7 @@ def _shares(grid: Grid, found: Contingencies, chance: Floats) -> Floats:
     system = sum(_normalised(chance * x) for x in (mw, abs(found.by_bus @ grid.cost), found.time))
     buses = by_bus @ np.maximum(by_bus.sum(axis=0), 1e-300) ** -0.75
     roots = _normalised(np.sqrt(chance * mw))
-    return 0.4 * _normalised(np.asarray(system)) + 0.3 * _normalised(buses) + 0.3 * roots
+    return 0.35 * _normalised(np.asarray(system)) + 0.25 * _normalised(buses) + 0.4 * roots
 
 
 def _normalised(values: Floats) -> Floats:
