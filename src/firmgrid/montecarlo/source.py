@@ -161,7 +161,6 @@ class SampleSource(ABC):
                 self.request.plate(grid),
                 found,
                 self.rare_losses(grid),
-                self.bound_factor(grid),
                 samples,
                 tolerance or DEFAULT_TOLERANCE,
             )
