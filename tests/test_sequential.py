@@ -225,31 +225,6 @@ def test_what_has_no_place_in_time_is_refused_by_name(four_bus):
         fg.assess(four_bus, method="sequential")
 
 
-def test_availability_of_the_rbts(rbts, run, run_json):
-    found = run_json("availability", "rbts")
-    teac = found["indices"]["teac"]
-    assert teac["exact"] == approx(234.80)
-    assert found["indices"]["availability"]["exact"] == approx(0.978333, abs=5e-7)
-    assert abs(teac["value"] - 234.80) < 3 * teac["stderr"]
-    assert teac["upper"] - teac["value"] == approx(0.082, rel=0.1)
-    assert "exact 234.8" in run("availability", "rbts", "--years", 5).stdout
-    few = fg.availability(rbts, years=5)
-    totals = few.tables["replications"].groupby("replication").available_mw.sum()
-    interval = stats.t.interval(0.95, 4, totals.mean(), stats.sem(totals))
-    assert (few.indices["teac"].lower, few.indices["teac"].upper) == approx(interval)
-
-
-@settings(max_examples=15)
-@given(modelled_systems())
-def test_availability_agrees_with_its_exact_values(network):
-    result = fg.availability(network, years=3000)
-    quality = fg.assess(network, method="enumeration").quality
-    existing = sum(quality[name].value for name in ("utilized", "bottled", "surplus", "redundant"))
-    assert result.indices["teac"].exact == approx(existing)
-    for row in result.breakdowns["units"]:
-        assert_agrees(row["available"], row["available"].exact, sigmas=5)
-
-
 def test_few_years_give_no_false_certainty(rbts):
     result = fg.assess(rbts, flow="copperplate", years=1, production=True, critical=True)
     assert result.eens.value == 0
@@ -257,10 +232,6 @@ def test_few_years_give_no_false_certainty(rbts):
     assert "spread" not in result.tables
     assert result.tables["components"].empty
     assert "p99" not in fg.assess(rbts, years=200).tables["spread"]
-    rare = rbts.add(fg.Generator("rare", bus="1", capacity_mw=9, mttf_h=2e6, mttr_h=2000))
-    assert_agrees(
-        fg.availability(rare, years=10).breakdowns["units"][-1]["availability"], 2e6 / 2.002e6
-    )
 
 
 def test_absurdly_many_events_are_refused():

@@ -3,6 +3,7 @@
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 import firmgrid as fg
 from firmgrid.cli import flags
@@ -12,11 +13,18 @@ from firmgrid.cli.results import deliver, print_heading, print_indices, print_le
 @click.command()
 @flags.network
 @click.option("--years", type=flags.Count(), default=1000, help="Replications. Default: 1000.")
+@click.option(
+    "--tolerance", type=float, metavar="T", help="Or stop at this relative standard error of TEAC."
+)
+@click.option("--max-years", type=flags.Count(), help="Give up on the tolerance after N (2e5).")
 @flags.seed
+@flags.execution
 @flags.as_json
 @flags.out
 def availability(network: "fg.Network", **options: Any) -> None:
     """Simulate each generator's availability."""
+    if click.get_current_context().get_parameter_source("years") is ParameterSource.DEFAULT:
+        del options["years"]
     deliver(fg.availability, network, _print_result, **options)
 
 
