@@ -57,11 +57,20 @@ def _print_result(result: "fg.StudyResult") -> None:
 @flags.peak
 @flags.load_scale
 @flags.load_uncertainty
-@click.option("--samples", type=flags.Count(), help="States for each trial. Default: 1048576.")
-@click.option("--years", type=flags.Count(), help="Study periods for each trial. Default: 4096.")
+@click.option("--samples", type=flags.Count(), help="Exactly N states, or days, for each trial.")
+@click.option("--years", type=flags.Count(), help="Exactly N study periods for each trial.")
+@click.option(
+    "--tolerance",
+    type=float,
+    metavar="T",
+    help="Stop at this relative standard error. Default: 0.02, and 0.001 for the peak load.",
+)
+@click.option("--max-samples", type=flags.Count(), help="Give up on the tolerance after N (2e7).")
+@click.option("--max-years", type=flags.Count(), help="Whole years only, and at most N (2e5).")
 @flags.seed
 @flags.plain
-@flags.workers
+@flags.importance("on")
+@flags.execution
 @flags.as_json
 @flags.out
 def credit(network: "fg.Network", resources: tuple[str, ...], **options: Any) -> None:

@@ -1,7 +1,9 @@
-"""The risk of one network after another on the same draws, in batches that can be paired."""
+"""The risk of one network after another: exactly, or on common random numbers."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -9,98 +11,122 @@ from firmgrid.analytic.convolution import convolve_grid
 from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.analytic.enumeration import enumerate_states
 from firmgrid.arrays import Floats
-from firmgrid.execution.backends import Execution, Job, run
-from firmgrid.execution.options import Method, Options
-from firmgrid.model.network import Network
-from firmgrid.montecarlo.chronology.history import settling_hours
-from firmgrid.montecarlo.chronology.simulation import Simulation
-from firmgrid.montecarlo.sampling import Sampling
-from firmgrid.montecarlo.states.kernels.drawing import BLOCK
+from firmgrid.execution.backends import Worker
+from firmgrid.execution.control import Execution
+from firmgrid.execution.options import Options
+from firmgrid.montecarlo.driver import Job
+from firmgrid.montecarlo.source import SampleSource
+from firmgrid.montecarlo.stopping import StoppingRule, Target
+from firmgrid.recorders.estimator import ControlVariateEstimator
 from firmgrid.stats.accumulator import Accumulator
-from firmgrid.stats.tally import SUM
+from firmgrid.stats.estimate import Estimate
+from firmgrid.stats.tally import Tally
 from firmgrid.system.grid import Grid
 
-DEFAULT_SAMPLES, DEFAULT_YEARS = 2**20, 4096
-_BATCHES = 32
+Metric = Literal["lole", "eens"]
+UNITS: dict[Metric, str] = {"lole": "h", "eens": "MWh"}
+_GROUPS = 512
 
 
-@dataclass(frozen=True)
-class Risk:
-    """LOLE and EENS."""
+class Risk(NamedTuple):
+    """LOLE or EENS, with what it takes to find the error of a difference between two."""
 
-    batches: Floats
-    """A row for each batch of draws; one row if nothing was drawn."""
-    doubt: Floats
-    """How far proven bounds leave an unsampled value open."""
+    estimate: Estimate
+    slack: float
+    """What one more event would add; or, with no samples, how far proven bounds leave it open."""
+    deviations: Floats = np.zeros(0)
+    """What each group of samples adds to the estimate, less its expected share."""
+    events: int = 0
 
     @property
-    def mean(self) -> Floats:
-        mean: Floats = self.batches.mean(axis=0)
-        return mean
+    def value(self) -> float:
+        return max(self.estimate.value, 0.0)
 
-    def error(self, column: int, paired: "Risk | None" = None) -> float:
-        """The standard error of the risk, or of its difference from one on the same draws."""
-        doubt = float(self.doubt[column] + (paired.doubt[column] if paired else 0.0))
-        if len(self.batches) == 1:
-            return doubt
-        own = self.batches[:, column]
-        gaps = own - (paired.batches[:, column] if paired else 0.0)
-        # As in a tally, one more event stands for those not seen; its size follows from the spread.
-        event = own.var(ddof=1) / len(own) / own.mean() if own.mean() > 0 else 0.0
-        return float(np.sqrt(gaps.var(ddof=1) / len(gaps) + event**2))
+    @property
+    def is_sampled(self) -> bool:
+        return bool(len(self.deviations) and self.slack)
 
+    def spread(self, paired: "Risk | None") -> float:
+        """The standard error of the risk, or of its difference from one on the same samples.
 
-class _Batches(Job):
-    """A job cut into equal chunks, with each one's LOLP and eLNS kept apart."""
+        As in a tally, the largest deviation counts twice, to stand for those not seen.
+        """
+        squares = (self.deviations - (paired.deviations if paired else 0.0)) ** 2
+        variance = squares.sum() * len(squares) / max(len(squares) - 1, 1)
+        return math.sqrt(variance + squares.max(initial=0))
 
-    def __init__(self, job: Sampling | Simulation) -> None:
-        self._job, unit = job, BLOCK if isinstance(job, Sampling) else 1
-        job.batch = min(job.batch, unit * -(-job.most // (_BATCHES * unit)))
-        self.chunks = max(-(-job.most // job.batch), _BATCHES // 4)
-        job.most = self.samples = self.chunks * job.batch
-
-    def new_worker(self) -> Callable[[int], Accumulator]:
-        work, known = self._job.new_worker(), self._job.reader.known[:2]
-
-        def kept_apart(chunk: int) -> Accumulator:
-            tally = work(chunk).tallies["losses"]
-            means = known + tally.sums[:2, SUM] / tally.samples
-            return Accumulator(tally.samples, logs={"batches": [means[np.newaxis]]})
-
-        return kept_apart
+    def error(self, paired: "Risk | None" = None) -> float:
+        slacks = self.slack, paired.slack if paired else 0.0
+        return math.hypot(self.spread(paired), max(slacks)) if self.is_sampled else sum(slacks)
 
 
-class RiskMeter:
+Risks = dict[Metric, Risk]
+Curve = Callable[[float], Risk]
+"""Risk as a function of stress in MW: more load, or less firm capacity."""
+
+
+def exact_risks(grid: Grid, options: Options, execution: Execution) -> Risks:
+    """By convolution or enumeration. A risk that was cut short is of no use, and stops the run."""
+    method = convolve_grid if options.method == "convolution" else enumerate_states
+    inner = Execution(progress=lambda _: execution.check())
+    indices = method(grid, options, inner).indices
+    if inner.interrupted:
+        raise KeyboardInterrupt
+    execution.check()
+    return {name: Risk(indices[name], indices[name].stderr) for name in UNITS}
+
+
+class Trial(Job):
+    """LOLE and EENS of one grid, also summed by group so that any two trials can be paired.
+
+    Samples are dealt to the groups in turn. Those of a stratum count from the stratum's mean,
+    because how the strata differ is no part of the error.
+    """
+
     def __init__(
-        self, method: Method, grid: Grid, options: Options, execution: Execution, *, peak: bool
+        self, source: SampleSource, grid: Grid, samples: int, stage: str, shown: Sequence[Target]
     ) -> None:
-        self.method, self.flow, self.peak = method, grid.flow, peak
-        self._settling_h = settling_hours(grid, duty=False)  # the same for all, or the draws differ
-        self.samples = 0
-        self._execution = execution
-        self._options = Options(
-            quality=False,
-            seed=options.seed,
-            # Only some networks have a control in time, and one without it would not pair.
-            plain=options.plain or method == "sequential",
-            samples=options.samples or DEFAULT_SAMPLES if method == "sampling" else None,
-            years=options.years or DEFAULT_YEARS if method == "sequential" else None,
-        )
+        super().__init__(source, StoppingRule(None, samples))
+        self.stage, self._shown = stage, shown
+        control = CopperPlate(grid) if source.control(source.request.grids[0]) else None
+        self._estimator = ControlVariateEstimator(grid, control, source.unseen_share(grid))
 
-    def measure(self, network: Network, added_load_mw: float = 0.0) -> Risk:
-        hourly, options = self.method == "sequential", self._options
-        grid = Grid(network, self.flow, peak=self.peak, hourly=hourly, added_load_mw=added_load_mw)
-        if self.method in ("convolution", "enumeration"):
-            method = convolve_grid if self.method == "convolution" else enumerate_states
-            indices = method(grid, options, Execution()).indices
-            found = indices["lole"], indices["eens"]
-            return Risk(np.array([[x.value for x in found]]), np.array([x.stderr for x in found]))
-        if hourly:
-            job = _Batches(Simulation(grid, options, self._settling_h))
-        else:
-            job = _Batches(Sampling(grid, options, None if options.plain else CopperPlate(grid)))
-        harvest, interrupted = run(job, self._execution)
-        if interrupted:
-            raise KeyboardInterrupt
-        self.samples = job.samples
-        return Risk(np.vstack(harvest.logs["batches"]) * network.hours, np.zeros(2))
+    def new_worker(self) -> Worker:
+        source, grid, control = self.source, self._estimator.grid, self._estimator.control
+        assert control is None or isinstance(control, CopperPlate)
+        draw, simulate = source.drawer(grid), source.simulator(grid, control, source.options)
+
+        def work(start: int, count: int) -> Accumulator:
+            samples = draw(start, count)
+            values = np.vstack([batch.harm()[:, : len(UNITS)] for batch in simulate(samples)])
+            strata = [values[slice(*ends)] for ends in pairwise(samples.strata or (0, count))]
+            tally = Tally.stratified([Tally.of(own, len(own)) for own in strata])
+            sums = {"moments": np.array([abs(values).sum(axis=0), (values**2).sum(axis=0)])}
+            if samples.strata:
+                values = np.vstack([own - own.mean(axis=0) for own in strata])
+                sums["weights"] = np.array([samples.weights.sum(), (samples.weights**2).sum()])
+            group = np.arange(start, start + count) % _GROUPS
+            sums["groups"] = np.array([np.bincount(group, own, _GROUPS) for own in values.T])
+            return Accumulator(count, {"losses": tally}, sums)
+
+        return work
+
+    def targets(self, total: Accumulator) -> Sequence[Target]:
+        return self._shown
+
+    def risks(self, total: Accumulator) -> Risks:
+        estimator, tally, count = self._estimator, total.tallies["losses"], total.samples
+        sizes = (count - np.arange(min(count, _GROUPS)) - 1) // _GROUPS + 1
+        hours, found = estimator.grid.network.hours, Risks()
+        for quantity, (name, unit) in enumerate(UNITS.items()):
+            sums, events = total.sums["groups"][quantity, : len(sizes)], tally.events(quantity)
+            amount, squares = total.sums["moments"][:, quantity].tolist()
+            unseen = estimator.loss_share * estimator.ceilings[quantity] / (events + 1) ** 2
+            typical = squares / amount if events else 0.0
+            found[name] = Risk(
+                estimator.loss(tally, quantity).scaled(hours, unit),
+                max(typical, unseen) * hours / count,
+                (sums - sizes * (sums.sum() / count)) * (hours / count),
+                events,
+            )
+        return found
