@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from scipy.optimize import brentq
+from scipy.optimize import bisect, brentq
 from scipy.special import stdtrit
 
 from firmgrid.stats.estimate import Estimate
@@ -81,7 +81,7 @@ def t_factor(risk: Risk) -> float:
 
 
 class StepSearch(_Search):
-    """Brent's method. LOLE rises in steps, and is read as the line through their far ends."""
+    """Root finding on the curve itself. LOLE is read as the line through its steps' far ends."""
 
     def crossing(self, reference: Curve | None) -> Crossing:
         exact_mw = 1e-11 * self._question.case.network.peak_mw
@@ -122,7 +122,8 @@ class StepSearch(_Search):
             near, stride = near + stride, 2 * stride
             if abs(near) > self._question.limit_mw:
                 raise NoCrossingError
-        return float(brentq(excess, near, near + stride, xtol=self._resolution_mw, maxiter=500))
+        solve = bisect if self._question.metric == "lole" else brentq  # steps mislead Brent
+        return float(solve(excess, near, near + stride, xtol=self._resolution_mw, maxiter=500))
 
 
 class SmoothSearch(_Search):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from firmgrid.model.components import Generator
+from firmgrid.model.components import DEFAULT_PROFILE, Generator
 from firmgrid.model.network import Network
 from firmgrid.studies.credit.risk import Metric
 from firmgrid.system.grid import Flow, Grid
@@ -75,6 +75,10 @@ def sizes_by_bus(network: Network, names: Sequence[str]) -> list[tuple[str, floa
 
 def credit_questions(network: Network, names: Sequence[str], metric: Metric) -> list[Question]:
     full, sizes = _without_sites(network), sizes_by_bus(network, names)
+    if full.series and DEFAULT_PROFILE not in full.series:
+        # Constant load must be spelled out, or a profile that only the resources use is refused.
+        constant = [1.0] * len(next(iter(full.series.values())))
+        full = full.replace(profiles={**full.profiles, DEFAULT_PROFILE: constant})
     size = sum(mw for _, mw in sizes)
     places = sizes if size else [(bus.name, bus.load_mw) for bus in full.buses]
     base, scale = full.remove(*names), size or full.peak_mw / 50

@@ -210,7 +210,7 @@ class Rounds:
         paired, last = reference(0.0) if reference else None, self.answers[question]
         if paired and paired.is_sampled and t_factor(paired) * paired.slack >= paired.value:
             raise TooFewEventsError
-        # The first strides are a few per cent of the load: a few times the risk, as a rule.
+        # The first strides are a few per cent of the load: as a rule, a few times the risk.
         start_mw, bracket = 0.0, 1.0
         while bracket * question.scale_mw > question.case.network.peak_mw / 16:
             bracket /= 2
