@@ -17,8 +17,6 @@ from firmgrid.studies.credit.questions import Question
 from firmgrid.studies.credit.risk import Curve, Risk
 
 _COARSE_STEP = 1.02
-_ERRORS_IN_BRACKET = 8
-"""A bracket is narrow enough to interpolate in once risk rises by no more errors than this."""
 _SAME = 1 + 1e-9
 
 
@@ -95,7 +93,8 @@ class StepSearch(_Search):
         return Crossing(there, found, self._events(risk), self._in_step)
 
     def _stress_at(self, level: float, near_mw: float) -> float:
-        return self._read(self._curve, level, near_mw)
+        # Bisection from zero again comes upon the same stresses while the level is in one step.
+        return self._read(self._curve, level, 0.0 if self._question.metric == "lole" else near_mw)
 
     def _read(self, curve: Curve, level: float, start: float) -> float:
         scale, margin = self._question.scale_mw, 2 * self._resolution_mw
@@ -133,15 +132,15 @@ class SmoothSearch(_Search):
     comes upon the same ones and only has to extend them.
     """
 
-    def crossing(self, start_mw: float, bracket: float) -> Crossing:
-        """From a guess, with the width of the bracket to try first."""
+    def crossing(self, start_mw: float, bracket: float, errors: float) -> Crossing:
+        """From a guess and a first width. In the last bracket, risk rises by at most `errors`."""
         self._tried: dict[float, Risk] = {}
         self._stride, level, scale = bracket, self._level, self._question.scale_mw
         self._try(first := round(start_mw / scale / bracket) * bracket)
         if not self._tried[first].is_sampled:
             raise NotSmoothError
         low, high = self._bracket(level, start_mw / scale)
-        while (share := self._share_to_keep(low, high)) < 1:
+        while (share := self._share_to_keep(low, high, errors)) < 1:
             if (high - low) * scale <= self._sampled_resolution_mw:
                 if self._tried[high].value > _COARSE_STEP * self._tried[low].value:
                     raise NotSmoothError
@@ -184,11 +183,11 @@ class SmoothSearch(_Search):
             self._try(edge + side * stride)
             stride *= 2
 
-    def _share_to_keep(self, low: float, high: float) -> float:
+    def _share_to_keep(self, low: float, high: float, errors: float) -> float:
         """Of a bracket, for it to be narrow enough."""
         below, above = self._tried[low], self._tried[high]
         error = max(below.spread(self._paired), above.error(self._paired))
-        allowed = max(2 * error, min(_ERRORS_IN_BRACKET * error, self._level))
+        allowed = max(2 * error, min(errors * error, self._level))
         return allowed / (above.value - below.value)
 
     def _interpolate(self, low: float, high: float, level: float) -> tuple[float, Risk]:

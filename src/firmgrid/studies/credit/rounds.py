@@ -34,8 +34,10 @@ from firmgrid.system.grid import Grid
 
 _FIRST_SAMPLES = 16
 _LEAST_GROWTH, _MOST_GROWTH, _MARGIN = 1.2, 8.0, 1.1
-_FEW_PERIODS = 50
-"""With no more distinct periods than this, the steps of LOLE are taken to be coarse."""
+_FEW_PERIODS, _MANY_PERIODS = 50, 1000
+"""The steps of LOLE are taken to be coarse with few distinct periods, and fine with many."""
+_WIDE_BRACKET, _NARROW_BRACKET = 8, 2
+"""In errors of risk. The narrow one is for where a coarse step could hide in the wide one."""
 _TRIALS_IN_ROUND, _EXACT_TRIALS = 4, 30
 """For a question, as the progress bar expects."""
 
@@ -85,7 +87,7 @@ class Rounds:
         # Without the resources a network may be the same in every hour, yet must share its hours.
         hourly = options.method in RANDOM and grid.calendar.has_hours and grid.calendar.steps > 1
         self._grid = partial(Case.grid, flow=grid.flow, peak=peak, hourly=hourly)
-        self._few_periods = len(grid.distinct_periods[0]) <= _FEW_PERIODS
+        self._periods = len(grid.distinct_periods[0])
         self._latest: dict[str, Accumulator] = {}
         self._progress = self._work_left = 0.0
         self.answers: dict[Question, Answer] = {}
@@ -217,10 +219,13 @@ class Rounds:
         if last.crossing and last.crossing.bracket:
             start_mw, bracket = last.crossing.stress_mw, last.crossing.bracket
             error_mw = last.crossing.estimate.stderr * math.sqrt(last.samples / samples)
-            while bracket * question.scale_mw > 6 * error_mw:
+            while bracket * question.scale_mw < error_mw:
+                bracket *= 2
+            while bracket * question.scale_mw > 0.75 * _WIDE_BRACKET * error_mw:
                 bracket /= 2
-        stepped = self._few_periods and question.metric == "lole"
-        if samples and not stepped:
+        periods = self._periods if question.metric == "lole" else math.inf
+        if samples and periods > _FEW_PERIODS:
+            errors = _WIDE_BRACKET if periods > _MANY_PERIODS else _NARROW_BRACKET
             with suppress(NotSmoothError):
-                return SmoothSearch(question, curve, paired).crossing(start_mw, bracket)
+                return SmoothSearch(question, curve, paired).crossing(start_mw, bracket, errors)
         return StepSearch(question, curve, paired).crossing(reference)
