@@ -104,6 +104,7 @@ def credit(
             "no load was lost without these resources, so there is no risk to compare: "
             "raise the load, or draw more"
         )
+    met = met and not any(answer.caveats()[0] for answer in answers)
     largest = max(answers, key=lambda answer: answer.samples)
     source, rows = largest.source, list(_cases(answers))
     has_tolerance = method in RANDOM and not (options.samples or options.years)
@@ -178,5 +179,6 @@ def _notes(answers: Sequence[Answer], execution: Execution) -> Iterator[str]:
                 f"{answer.samples:,} {source.noun}: {why or f'the {label} needs more'}. "
                 f"Raise max_{source.noun} (--max-{source.noun}) to go on."
             )
+    yield from max(answer.caveats() for answer in answers)[1]
     if any(answer.crossing and answer.crossing.in_step for answer in answers):
         yield _STEPS

@@ -33,7 +33,7 @@ class Risk(NamedTuple):
 
     estimate: Estimate
     slack: float
-    """What one more event would add; or, with no samples, how far proven bounds leave it open."""
+    """What events not seen may add; or, with no samples, how far proven bounds leave it open."""
     deviations: Floats = np.zeros(0)
     """What each group of samples adds to the estimate, less its expected share."""
     events: int = 0
@@ -88,12 +88,13 @@ class Trial(Job):
     ) -> None:
         super().__init__(source, StoppingRule(None, samples))
         self.stage, self._shown = stage, shown
-        control = CopperPlate(grid) if source.control(source.request.grids[0]) else None
-        self._estimator = ControlVariateEstimator(grid, control, source.unseen_share(grid))
+        like = source.request.grids[-1]  # it was screened for rare losses, and this grid was not
+        self._control = CopperPlate(grid) if source.control(like) else None
+        unseen = source.unseen_share(grid), source.rare_losses(like), source.bound_factor(grid)
+        self._estimator = ControlVariateEstimator(grid, self._control, *unseen)
 
     def new_worker(self) -> Worker:
-        source, grid, control = self.source, self._estimator.grid, self._estimator.control
-        assert control is None or isinstance(control, CopperPlate)
+        source, grid, control = self.source, self._estimator.grid, self._control
         draw, simulate = source.drawer(grid), source.simulator(grid, control, source.options)
 
         def work(start: int, count: int) -> Accumulator:
@@ -125,7 +126,7 @@ class Trial(Job):
             typical = squares / amount if events else 0.0
             found[name] = Risk(
                 estimator.loss(tally, quantity).scaled(hours, unit),
-                max(typical, unseen) * hours / count,
+                hours * math.hypot(max(typical, unseen) / count, estimator.missed(count)[quantity]),
                 (sums - sizes * (sums.sum() / count)) * (hours / count),
                 events,
             )

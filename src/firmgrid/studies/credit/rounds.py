@@ -70,6 +70,12 @@ class Answer:
             return 0.0
         return source.rule(self.question.tolerance).share_done(self.samples, self.targets)
 
+    def caveats(self) -> tuple[bool, list[str]]:
+        """Whether rare losses that matter may have been missed, and notes on them."""
+        if self.source is None:
+            return False, []
+        return self.source.caveats(self.samples, self.source.options.tolerance)
+
     def next_samples(self, source: SampleSource) -> int:
         """For the next round; 0 if there is to be none."""
         rule, done = source.rule(self.question.tolerance), self.share_done(source)
@@ -106,25 +112,25 @@ class Rounds:
 
     def _sample(self, questions: Sequence[Question]) -> bool:
         """Each crossing is at a risk of its own, so each has its own mixture, fitted there."""
-        cases = [case for case in (questions[0].case, questions[0].reference) if case]
-        rough = self._source("rough.", [(case, 0.0) for case in cases], stream="/rough")
+        grids = self._compared(self.answers[questions[0]])
+        rough = self._source(Request(grids, self._options, "rough.", stream="/rough"))
         if isinstance(rough, WeightedSource):
             self._rounds(dict.fromkeys(questions, rough), once=True)
         sources = {}
         for question, answer in self.answers.items():
-            aims = [(question.case, answer.crossing.stress_mw if answer.crossing else 0.0)]
-            aims += [(question.reference, 0.0)] if question.reference else []
-            sources[question] = self._source(f"{question.index}.", aims)
+            grids, plan = self._compared(answer), f"{question.index}."
+            sources[question] = self._source(Request(grids, self._options, plan, aims=grids))
         self._rounds(sources)
         return all(self.answers[one].share_done(source) >= 1 for one, source in sources.items())
 
-    def _source(
-        self, plan: str, aims: Sequence[tuple[Case, float]], stream: str = ""
-    ) -> SampleSource:
-        grids = [self._grid(*aim) for aim in aims]
-        source = choose_source(
-            Request(grids, self._options, plan, grids, stream=stream), self._execution
-        )
+    def _compared(self, answer: Answer) -> list[Grid]:
+        """The grids that have the same risk, as far as that is known yet."""
+        case, reference = answer.question.case, answer.question.reference
+        grids = [self._grid(case, answer.crossing.stress_mw if answer.crossing else 0.0)]
+        return [*grids, self._grid(reference, 0.0)] if reference else grids
+
+    def _source(self, request: Request) -> SampleSource:
+        source = choose_source(request, self._execution)
         if self._execution.stopped:
             self._execution.check()
         return source
