@@ -147,7 +147,7 @@ def test_digits_do_not_depend_on_workers_or_on_a_resumed_checkpoint(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["rts79", "--with", "battery"], "cannot model storage (Battery)"),
+        (["rts79", "--with", "battery", "--plain", "--samples", 9], "give years, not samples"),
         (["rbts", "--flow", "copperplate"], "needs branches"),
         (["rbts", "--circuits", "L99"], "unknown branch 'L99'"),
     ],

@@ -95,7 +95,8 @@ def expand(study: str, network: str | None, portfolio: bool, **options: Any) -> 
     metavar="NAME,NAME",
     help="Try a second circuit beside these branches, or 'all'. Default: the eight worst.",
 )
-@click.option("--samples", type=flags.Count(), help="Draw exactly N states.")
+@click.option("--samples", type=flags.Count(), help="Draw exactly N states, or days.")
+@click.option("--years", type=flags.Count(), help="Simulate exactly N study periods.")
 @click.option(
     "--tolerance",
     type=float,
@@ -103,6 +104,7 @@ def expand(study: str, network: str | None, portfolio: bool, **options: Any) -> 
     help="Stop at this relative error of the EENS that the network causes. Default: 0.02.",
 )
 @click.option("--max-samples", type=flags.Count(), help="Give up on the tolerance after N (2e6).")
+@click.option("--max-years", type=flags.Count(), help="Whole years only, and at most N (2e5).")
 @flags.seed
 @flags.plain
 @flags.importance("on")

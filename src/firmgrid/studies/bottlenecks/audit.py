@@ -9,29 +9,38 @@ import numpy as np
 
 from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.errors import InputError, Problem
-from firmgrid.execution.backends import plan_execution, run
-from firmgrid.execution.options import Options, Progress
+from firmgrid.execution.control import Execution
+from firmgrid.execution.options import Method, Options
+from firmgrid.execution.progress import Progress
 from firmgrid.jit import stopwatch
 from firmgrid.model.components import Branch
 from firmgrid.model.naming import split_names, unknown
 from firmgrid.model.network import Network
-from firmgrid.montecarlo.importance.mixture import Mixture
+from firmgrid.montecarlo.driver import drive
+from firmgrid.montecarlo.importance.source import WeightedSource
+from firmgrid.montecarlo.source import Request, choose_source
+from firmgrid.montecarlo.stopping import StoppingRule
 from firmgrid.results.findings import has_fixed_costs
-from firmgrid.results.result import Interrupted
 from firmgrid.results.study_result import StudyResult
+from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.tally import SUM
 from firmgrid.studies.bottlenecks.cuts import read_log
-from firmgrid.studies.bottlenecks.finite_differences import STEP_MW, with_probe
-from firmgrid.studies.bottlenecks.sampler import BottleneckSampler
-from firmgrid.studies.bottlenecks.tables import CUTS_LISTED, Tables
-from firmgrid.studies.method_choice import obstacles
-from firmgrid.studies.pairing import Deck, ending_notes, mean_harm, planned_mixture
+from firmgrid.studies.bottlenecks.finite_differences import STEP_MW, with_firm_unit
+from firmgrid.studies.bottlenecks.job import CHUNK_WORK, Audit, mean_harm
+from firmgrid.studies.bottlenecks.tables import Tables
+from firmgrid.studies.interruption import interruptible
+from firmgrid.studies.method_choice import choose_method, obstacles
 from firmgrid.system.grid import Flow, Grid
 
 _CIRCUITS_TRIED = 8
-_SCOUTED_STATES = 8192
+_TRIAL_STATES, _TRIAL_CHUNKS = 8192, 4
+_FEWEST = {"day": 128, "year": 1}
+"""In a chunk. Each component of a mixture needs a few days."""
+_TRIAL_SHARE = 0.05
+"""Of the progress bar."""
 
 
+@interruptible("bottlenecks")
 def bottlenecks(
     network: Network,
     *,
@@ -43,12 +52,15 @@ def bottlenecks(
     plain: bool = False,
     importance: bool | None = None,
     samples: int | None = None,
+    years: int | None = None,
     tolerance: float | None = None,
     max_samples: int | None = None,
+    max_years: int | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    max_seconds: float | None = None,
 ) -> StudyResult:
     """Split EENS by cause, name the cuts, and rank branches and sites by what they would save.
 
@@ -60,7 +72,7 @@ def bottlenecks(
             eight whose cuts lose the most.
         importance: on by default.
         tolerance: the relative standard error of the EENS that the network causes (0.02),
-        max_samples: unless that takes more states than this (2 million).
+        max_samples: unless that takes more states or days than this (2 million).
 
     >>> import firmgrid as fg
     >>> worst = fg.bottlenecks(fg.load("rbts")).breakdowns["cuts"][0]
@@ -72,75 +84,86 @@ def bottlenecks(
         plain=plain,
         importance=importance,
         samples=samples,
+        years=years,
         tolerance=tolerance,
         max_samples=max_samples,
+        max_years=max_years,
     )
-    with stopwatch() as elapsed:
-        given = Grid(network, flow, peak=peak, load_scale=load_scale)
-        _refuse_what_cannot_be_audited(given)
-        doubled = None if circuits is None else _named_branches(given, circuits)
+    execution = Execution(workers, scheduler, checkpoint, progress, max_seconds)
+    with stopwatch() as elapsed, execution:
+        method, given = _method_and_grid(network, options, flow, peak, load_scale)
+        named = None if circuits is None else _named_branches(given, circuits)
         repeat = options.given() | {"flow": given.flow, "peak": bool(peak)}
         repeat |= {"load_scale": float(load_scale)}
-        repeat |= {} if doubled is None else {"circuits": [branch.name for branch in doubled]}
-        execution = plan_execution(network, repeat, workers, scheduler, checkpoint, progress)
+        repeat |= {} if named is None else {"circuits": [branch.name for branch in named]}
+        execution.identify(network, repeat)
 
         def grid_of(variant: Network) -> Grid:
-            return Grid(variant, given.flow, peak=peak)
+            return Grid(variant, given.flow, peak=peak, hourly=method == "sequential")
 
-        grid = grid_of(with_probe(given.network))
-        mixture = planned_mixture(execution, "audit", grid, options, CopperPlate(grid))
-        deck = Deck(grid, options.seed, mixture)
-        doubled = _suspects(grid, options, mixture) if doubled is None else doubled
-        twins = [dataclasses.replace(x, name=f"{x.name}, second circuit") for x in doubled]
-        survey = BottleneckSampler(
-            grid, options, deck, [grid_of(given.network.add(x)) for x in twins]
-        )
-        harvest, interrupted = run(survey, execution)
-        relieved = mean_harm(CopperPlate(grid_of(with_probe(given.network, STEP_MW))))
-        tables = Tables(survey, harvest)
+        options = dataclasses.replace(options, method=method, quality=False)
+        grid = grid_of(with_firm_unit(given.network))
+        request = Request([grid], options, "audit.", controlled=method == "sampling")
+        with execution.step(0, _TRIAL_SHARE):
+            doubled, batch = _plan(request, execution, named)
+        # They join once the mixture is fitted, so they leave the samples and weights as they are.
+        twins = (dataclasses.replace(x, name=f"{x.name}, second circuit") for x in doubled)
+        grids = [grid, *(grid_of(given.network.add(twin)) for twin in twins)]
+        audit = Audit(choose_source(dataclasses.replace(request, grids=grids), execution))
+        audit.batch = min(audit.batch, batch)
+        if execution.stopped:  # a resumed run finishes the plan, and cannot use these samples
+            audit.stage = "unplanned"
+            execution.checkpoint.stages.pop(audit.stage, None)
+        with execution.step(_TRIAL_SHARE, 1):
+            run = drive(audit, execution).started()
+        execution.finish()
+        tables, saved = Tables(audit, run.total), np.zeros(2)
+        if audit.control:
+            relieved = CopperPlate(grid_of(with_firm_unit(given.network, STEP_MW)))
+            saved = audit.known - mean_harm(relieved)
         breakdowns = {
             "causes": tables.causes(),
             "cuts": tables.cuts(),
             "branches": tables.branches(),
-            "sites": tables.sites(survey.known - relieved * survey.controlled),
+            "sites": tables.sites(saved),
             "circuits": tables.circuits(doubled),
         }
         seconds = elapsed()
-    converged = None if survey.tolerance is None else bool(survey.share_done(harvest) >= 1)
-    notes = [*_model_notes(given, cuts=len(harvest.logs["cuts"][0]))]
-    notes += ending_notes(harvest.samples, "samples", converged, partial=interrupted)
-    result = StudyResult(
+    converged, ending = run.ending(execution)
+    return StudyResult(
         kind="bottlenecks",
         network=network.name,
         inputs=network,
-        method="sampling",
+        method=method,
         flow=given.flow,
         seed=options.seed,
         hours=network.hours,
-        samples=harvest.samples,
+        samples=run.total.samples,
+        years=run.total.samples if audit.source.span == "year" else None,
         seconds=seconds,
         converged=converged,
-        partial=interrupted,
+        partial=execution.interrupted,
         options=repeat,
-        notes=notes,
+        notes=[*_model_notes(given), *tables.notes(), *ending],
         indices=tables.indices(),
         breakdowns=breakdowns,
     )
-    if interrupted:
-        raise Interrupted(result)
-    return result
 
 
-def _refuse_what_cannot_be_audited(grid: Grid) -> None:
-    grid.network.require_outage_data()
-    causes = [
-        f"the audit looks at one state at a time, and cannot model {what.split(': use')[0]}"
-        for what in obstacles(grid, "sampling")
-    ]
+def _method_and_grid(
+    network: Network, options: Options, flow: Flow | None, peak: bool, load_scale: float
+) -> tuple[Method, Grid]:
+    if options.methods() == ["sampling"]:
+        in_time = obstacles(Grid(network, flow, peak=peak), "sampling")
+        advice = "without importance sampling needs whole years: give years, not samples"
+        if causes := [f"{what.split(': use')[0]} {advice}" for what in in_time]:
+            raise InputError(map(Problem, causes))
+    method, grid = choose_method(
+        network, options, flow, peak=peak, load_scale=load_scale, resumable=True
+    )
     if not grid.branches:
-        causes.append("the audit needs branches, and transport or dc flow")
-    if causes:
-        raise InputError(map(Problem, causes))
+        raise InputError("the audit needs branches, and transport or dc flow")
+    return method, grid
 
 
 def _named_branches(grid: Grid, circuits: str | Sequence[str]) -> list[Branch]:
@@ -153,24 +176,50 @@ def _named_branches(grid: Grid, circuits: str | Sequence[str]) -> list[Branch]:
     return [by_name[name] for name in dict.fromkeys(names)]
 
 
-def _suspects(grid: Grid, options: Options, mixture: Mixture | None) -> list[Branch]:
-    """From states of their own, so that being chosen does not flatter a branch."""
-    scouting = Options(plain=options.plain, samples=_SCOUTED_STATES if mixture else 2**16)
-    harvest = BottleneckSampler(
-        grid, scouting, Deck(grid, f"{options.seed}/scout", mixture)
-    ).run_chunk(0)
+def _plan(
+    request: Request, execution: Execution, named: list[Branch] | None
+) -> tuple[list[Branch], int]:
+    """The branches to double and the samples in a chunk, from a short trial.
+
+    It has samples of its own, so that being chosen does not flatter a branch.
+    """
+    batch = choose_source(request, execution).batch
+    source = choose_source(
+        dataclasses.replace(request, stream="/scout", controlled=False), execution
+    )
+
+    def trial(samples: int, chunk: int) -> Accumulator:
+        job = Audit(source, StoppingRule(None, samples), values=False)
+        job.stage, job.batch = "trial", chunk
+        return drive(job, execution).started().total
+
+    if execution.stopped:
+        return named or [], _FEWEST.get(source.span, batch)
+    if source.span == "state":
+        chunk = samples = min(batch, _TRIAL_STATES) if isinstance(source, WeightedSource) else batch
+    else:
+        fewest, plan = _FEWEST[source.span], execution.checkpoint.plan
+        if "audit.chunk" not in plan:
+            (work,) = trial(fewest, fewest).sums["work"]
+            plan["audit.chunk"] = np.clip([fewest * CHUNK_WORK // work], fewest, batch)
+        chunk = batch = int(plan["audit.chunk"][0])
+        samples = _TRIAL_CHUNKS * chunk
+    if named is not None:
+        return named, batch
+    return _worst_branches(request.grids[0], trial(samples, chunk)), batch
+
+
+def _worst_branches(grid: Grid, total: Accumulator) -> list[Branch]:
     lost = np.zeros(len(grid.branches))
-    for cut in read_log(grid, np.vstack(harvest.logs["cuts"]), harvest.samples):
+    for cut in read_log(grid, total.logs["cuts"][0], total.samples):
         lost[cut.at_limit | cut.out] += cut.tally.sums[0, SUM]
     worst = np.argsort(-lost, kind="stable")[:_CIRCUITS_TRIED]
     return [grid.branches[number] for number in worst if lost[number]]
 
 
-def _model_notes(grid: Grid, cuts: int) -> Iterator[str]:
+def _model_notes(grid: Grid) -> Iterator[str]:
     yield from grid.network.notes
     if grid.highest_load.any() and not has_fixed_costs(grid):
         yield "No costs are given, since not every load has an interruption_cost_per_kwh."
     if grid.network.damage_functions:
-        yield "Damage functions need durations, so the audit does not use them."
-    if cuts > CUTS_LISTED:
-        yield f"Of {cuts:,} cuts, the {CUTS_LISTED} that lose the most are listed."
+        yield "The audit prices lost energy by the kWh, and does not use damage functions."

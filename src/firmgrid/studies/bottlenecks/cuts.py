@@ -4,13 +4,19 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.montecarlo.source import Samples, SampleSource
+from firmgrid.montecarlo.sources.independent_states import IndependentStates
 from firmgrid.stats.kernels import LEAST, MOST
 from firmgrid.stats.tally import Tally
+from firmgrid.studies.bottlenecks.finite_differences import FiniteDifferences, Harms
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
+from firmgrid.system.kernels.states import States
+from firmgrid.system.snapshot import part_shares
 
 _MEASURES = 3
 """Of a cut in a state: the MW that it keeps from load, their cost, and 1 for the time."""
@@ -24,18 +30,39 @@ class Cut(NamedTuple):
     tally: Tally
 
 
+class LosingStates(NamedTuple):
+    states: States
+    sample: Ints
+    time: Floats
+    """The weight of each in its sample."""
+
+    def of(self, chosen: Ints) -> "LosingStates":
+        """Those of some samples, which are numbered anew."""
+        own = np.flatnonzero(np.isin(self.sample, chosen))
+        sample = np.searchsorted(chosen, self.sample[own])
+        return LosingStates(self.states.take(own), sample, self.time[own])
+
+
+class Attribution(NamedTuple):
+    logs: list[Floats]
+    binding: Floats
+    """By sample and branch, the time at its limit."""
+    unattributed: Floats
+    """By sample, the MW that the network causes and no cut accounts for."""
+    split: Flags
+    """Whether each sample loses load while the network is in pieces."""
+
+
 def islands(grid: Grid, removed: Flags) -> Ints:
     """For each row of branches that are taken away, a label for each bus's island."""
     buses, lines = len(grid.buses), grid.lines
-    _, first, kind = np.unique(
-        np.packbits(removed, axis=1), axis=0, return_index=True, return_inverse=True
-    )
+    first, kind = _distinct(np.packbits(removed, axis=1))
     # One graph holds a copy of the network for each distinct row.
     copy, branch = np.nonzero(~removed[first])
     ends = copy * buses + lines.from_bus[branch], copy * buses + lines.to_bus[branch]
     graph = sparse.coo_array((np.ones(len(copy)), ends), shape=(len(first) * buses,) * 2)
     labels = sparse.csgraph.connected_components(graph, directed=False)[1]
-    return labels.astype(np.int64).reshape(len(first), buses)[kind.ravel()]
+    return labels.astype(np.int64).reshape(len(first), buses)[kind]
 
 
 def crossing(grid: Grid, labels: Ints) -> Flags:
@@ -44,19 +71,85 @@ def crossing(grid: Grid, labels: Ints) -> Flags:
     return across
 
 
-def cut_log(congested: bool, at_limit: Flags, out: Flags, lost: Floats, weights: Floats) -> Floats:
+class CutFinder:
+    """Shares each sample's islanding and congestion among the cuts of its losing states.
+
+    A state is looked at alone, with what the stores give in it as generation.
+    """
+
+    def __init__(self, source: SampleSource) -> None:
+        self._grid, self._are_samples = source.request.grids[0], source.span == "state"
+        self._of_states = FiniteDifferences(IndependentStates(source.request))
+
+    def attribute(self, losing: LosingStates, weights: Floats, harms: Harms) -> Attribution:
+        """`weights` and `harms` are those of the samples."""
+        grid, (states, sample, time), size = self._grid, losing, len(weights)
+        islanding, congestion = harms.islanding, harms.congestion
+        if self._are_samples:
+            now, apart, plate = (x[sample] for x in (harms.now, harms.apart, harms.plate))
+        else:
+            each = _as_samples(states)
+            now, apart, plate, *_ = self._of_states.by_cause(each, self._of_states.as_given(each))
+        out = part_shares(grid, states)[:, len(grid.units) :] == 0
+        suspect = self._of_states.differ(now, apart)
+        if grid.stores:  # one behind a full line gives only what gets out, and seems fully used
+            suspect |= (congestion[sample, 0] != 0) & states.discharge.any(axis=1)
+        rows, at_limit = np.flatnonzero(suspect), np.zeros_like(out)
+        at_limit[rows] = self._of_states.binding(_as_samples(states.take(rows)), now[rows])
+
+        labels = islands(grid, out)
+        parting = crossing(grid, labels)
+        weakening = out & ~parting & crossing(grid, islands(grid, out | at_limit))
+        kinds = (
+            (False, np.zeros_like(out), parting, islanding, apart - plate, parting),
+            (True, at_limit, weakening, congestion, now - apart, at_limit),
+        )
+        logs, left = [], np.zeros((size, 1))
+        for is_congestion, full, lacking, caused, own, across in kinds:
+            shown = own[:, 0] * (own[:, 0] > LOSS_MW)
+            hidden = (np.bincount(sample, shown, size) == 0) & (caused[:, 0] != 0)
+            shown += now[:, 0] * (hidden[sample] & across.any(axis=1))
+            rows = np.flatnonzero(shown * time)
+            # A longer look-back counts against a shorter one, whose time is then negative.
+            energy, owner = shown[rows] * abs(time[rows]), sample[rows]
+            whole = np.bincount(owner, energy, size)
+            lost = np.column_stack([caused[owner] * (energy / whole[owner])[:, None], time[rows]])
+            keys = np.column_stack([np.full(len(rows), is_congestion), full[rows], lacking[rows]])
+            logs.append(_cut_log(keys, owner, lost * weights[owner, None]))
+            left[:, 0] += caused[:, 0] * (whole == 0)
+        (state, branch), binding = np.nonzero(at_limit), np.zeros((size, len(grid.branches)))
+        np.add.at(binding, (sample[state], branch), time[state])
+        split = np.bincount(sample, (labels != labels[:, :1]).any(axis=1), size) > 0
+        return Attribution(logs, binding, left, split)
+
+
+def _as_samples(states: States) -> Samples:
+    return Samples(np.arange(len(states.period)), states, np.ones(len(states.period)))
+
+
+def _cut_log(bits: Flags, sample: Ints, lost: Floats) -> Floats:
     """A row for each distinct cut among some states: its key, then the sums of its tally."""
-    rows = lost[:, 0] > LOSS_MW
-    keys = np.packbits(np.column_stack([np.full(len(out), congested), at_limit, out])[rows], axis=1)
-    x = (np.column_stack([lost, np.ones(len(lost))]) * weights[:, np.newaxis])[rows]
+    keys = np.packbits(bits, axis=1)
+    # Samples are independent but their states are not, so those are summed first.
+    _, first, event = np.unique(
+        sample * len(sample) + _distinct(keys)[1], return_index=True, return_inverse=True
+    )
+    x = np.zeros((len(first), _MEASURES))
+    np.add.at(x, event, lost)
     sums = np.stack([x != 0, x, x**2, x, x, x], axis=2)
-    return merged(np.hstack([keys, sums.reshape(len(x), _SUMS)]))
+    return merged(np.hstack([keys[first], sums.reshape(len(x), _SUMS)]))
+
+
+def _distinct(keys: NDArray[np.uint8]) -> tuple[Ints, Ints]:
+    """The first row of each kind, and the kind of each row. As bytes, rows sort much faster."""
+    rows = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
+    return np.unique(rows, return_index=True, return_inverse=True)[1:]
 
 
 def merged(log: Floats) -> Floats:
     """The log with one row for each key."""
-    keys, cut = np.unique(log[:, :-_SUMS].astype(np.uint8), axis=0, return_inverse=True)
-    cut, parts = cut.ravel(), log[:, -_SUMS:].reshape(len(log), _MEASURES, _SUMS // _MEASURES)
+    first, cut = _distinct(log[:, :-_SUMS].astype(np.uint8))
+    keys, parts = log[first, :-_SUMS], log[:, -_SUMS:].reshape(-1, _MEASURES, _SUMS // _MEASURES)
     empty = np.tile(Tally.empty(_MEASURES).sums, (len(keys), 1, 1))
     sums = empty.copy()
     np.add.at(sums, cut, parts)

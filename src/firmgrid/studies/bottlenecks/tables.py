@@ -1,6 +1,6 @@
 """The audit's tables, read off its tallies. Each is sorted with the largest EENS first."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,39 +13,57 @@ from firmgrid.stats.estimate import Estimate
 from firmgrid.stats.tally import SUM, Tally
 from firmgrid.studies.bottlenecks.cuts import buses_behind, read_log
 from firmgrid.studies.bottlenecks.finite_differences import STEP_MW
-from firmgrid.studies.bottlenecks.sampler import (
+from firmgrid.studies.bottlenecks.job import (
     ANY_LOSS,
     CONGESTION,
     GENERATION,
     ISLANDING,
     NETWORK,
+    SUBSAMPLED,
     TOTAL,
-    BottleneckSampler,
+    Audit,
 )
-from firmgrid.studies.pairing import largest_event
 
 CUTS_LISTED = 50
 _CAUSES = {"generation": GENERATION, "congestion": CONGESTION, "islanding": ISLANDING}
 
 
 class Tables:
-    def __init__(self, survey: BottleneckSampler, harvest: Accumulator) -> None:
-        self._survey, self._harvest, self._grid = survey, harvest, survey.grid
-        grid, causes, heaviest = survey.grid, harvest.tallies["causes"], survey.deck.heaviest
+    def __init__(self, audit: Audit, total: Accumulator) -> None:
+        self._audit, self._total, self._grid = audit, total, audit.grid
+        grid, causes, unseen_share = audit.grid, total.tallies["causes"], audit.unseen_share
         self._hours, self._kinds = grid.network.hours, range(1 + has_fixed_costs(grid))
-        self._eens = survey.cause(harvest, TOTAL).value * self._hours
-        # What one more event could add to a sample: to its time, per MW of capacity, and in all.
-        self._weight = largest_event(causes, ANY_LOSS, heaviest)
-        self._per_mw = np.array([1.0, grid.cost.max()]) * STEP_MW * self._weight
+        self._eens = audit.cause(total, TOTAL).value * self._hours
+        # What one more event could add to a sample: to its time, and to its harm.
+        self._weight = causes.largest_event(ANY_LOSS, unseen_share)
         self._in_all = np.array(
             [
-                largest_event(causes, 2 * NETWORK + kind, ceiling * heaviest)
-                for kind, ceiling in enumerate(survey.ceilings.tolist())
+                causes.largest_event(2 * NETWORK + kind, ceiling * unseen_share)
+                for kind, ceiling in enumerate(audit.ceilings.tolist())
             ]
         )
+        # In a subsample it would count for more.
+        (largest,) = total.logs.get("subsampled", [np.zeros((1, len(SUBSAMPLED)))])[0]
+        self._one_mw = np.array([1.0, grid.cost.max()])
+        self._subsampled = dict(zip(SUBSAMPLED, largest.tolist(), strict=True))
+
+    def notes(self) -> Iterator[str]:
+        if (cuts := len(self._total.logs["cuts"][0])) > CUTS_LISTED:
+            yield f"Of {cuts:,} cuts, the {CUTS_LISTED} that lose the most are listed."
+        if (tally := self._total.tallies.get("unattributed")) and tally.sums[0, SUM]:
+            left = self._signed(tally, 0, self._in_all[0]).scaled(self._hours, "MWh")
+            yield (
+                f"Of the EENS that the network causes, {left} is in no cut: it comes from what "
+                "the network did to the stores' charge before the loss."
+            )
+        if any(self._subsampled.values()):
+            yield (
+                "What more rating, generation or circuits would save is from a random subset of "
+                "the samples, which its errors allow for."
+            )
 
     def indices(self, cause: int = TOTAL) -> dict[str, Estimate]:
-        found = (self._survey.cause(self._harvest, cause, kind) for kind in self._kinds)
+        found = (self._audit.cause(self._total, cause, kind) for kind in self._kinds)
         return self._named("{}", found)
 
     def causes(self) -> list[Row]:
@@ -53,8 +71,8 @@ class Tables:
         return self._with_shares(rows)
 
     def cuts(self) -> list[Row]:
-        grid, harvest = self._grid, self._harvest
-        cuts = list(read_log(grid, harvest.logs["cuts"][0], harvest.samples))
+        grid, total = self._grid, self._total
+        cuts = list(read_log(grid, total.logs["cuts"][0], total.samples))
         cuts.sort(key=lambda cut: -cut.tally.sums[0, SUM])
         return self._with_shares(
             {
@@ -69,33 +87,38 @@ class Tables:
         )
 
     def branches(self) -> list[Row]:
-        tally, rows = self._harvest.tallies["ratings"], []
+        tally, rows = self._total.tallies["ratings"], []
         for number, branch in enumerate(self._grid.branches):
             rated = bool(np.isfinite(self._grid.lines.rating[number]).any())
             time = self._time(tally, 3 * number + 2) if rated else Estimate(0.0, 0.0, "h")
-            values = self._savings("{}_per_mw", tally, 3 * number, self._per_mw * rated, per="/MW")
+            values = self._savings(
+                "{}_per_mw", tally, 3 * number, self._per_mw("ratings") * rated, per="/MW"
+            )
             rows.append({**_described(branch), **values, "binding": time})
         return _ranked(rows, "eens_per_mw", "binding")
 
     def sites(self, known: Floats) -> list[Row]:
         """`known` is the exact mean of what one more MW saves in the control."""
-        fleet, tally = self._grid.fleet, self._harvest.tallies["sites"]
+        fleet, tally = self._grid.fleet, self._total.tallies["sites"]
         installed = np.bincount(fleet.unit_bus, fleet.unit_mw, len(self._grid.buses)).tolist()
         rows = (
             {
                 "bus": bus.name,
                 "installed_mw": installed[number],
                 "load_mw": bus.load_mw,
-                **self._savings("{}_per_mw", tally, 2 * number, self._per_mw, known, "/MW"),
+                **self._savings(
+                    "{}_per_mw", tally, 2 * number, self._per_mw("sites"), known, "/MW"
+                ),
             }
             for number, bus in enumerate(self._grid.buses)
         )
         return _ranked(rows, "eens_per_mw")
 
     def circuits(self, doubled: Sequence[Branch]) -> list[Row]:
-        tally = self._harvest.tallies["circuits"]
+        tally = self._total.tallies["circuits"]
+        unseen = np.maximum(self._in_all, self._one_mw * self._subsampled["circuits"])
         rows = (
-            {**_described(branch), **self._savings("{}_saved", tally, 2 * number, self._in_all)}
+            {**_described(branch), **self._savings("{}_saved", tally, 2 * number, unseen)}
             for number, branch in enumerate(doubled)
         )
         return _ranked(rows, "eens_saved")
@@ -109,13 +132,21 @@ class Tables:
         known: Floats | None = None,
         per: str = "",
     ) -> dict[str, Estimate]:
-        """Under DC flow these can be negative, which `Tally.estimate` alone would hide."""
-        found = []
-        for kind in self._kinds:
-            stderr = tally.estimate(first + kind, 0.0, unseen[kind], "").stderr
-            mean = tally.sums[first + kind, SUM] / tally.samples
-            found.append(Estimate(mean + (0.0 if known is None else known[kind]), stderr, ""))
+        found = (
+            self._signed(tally, first + kind, unseen[kind], 0.0 if known is None else known[kind])
+            for kind in self._kinds
+        )
         return self._named(column, found, per)
+
+    @staticmethod
+    def _signed(tally: Tally, quantity: int, unseen: float, known: float = 0.0) -> Estimate:
+        """Under DC flow or with stores a saving can be negative, which `Tally.estimate` hides."""
+        stderr = tally.estimate(quantity, 0.0, unseen, "").stderr
+        return Estimate(known + tally.sums[quantity, SUM] / tally.samples, stderr, "")
+
+    def _per_mw(self, table: str) -> Floats:
+        """What one more event could add to a sample of the value of a MW."""
+        return self._one_mw * STEP_MW * max(self._weight, self._subsampled[table])
 
     def _named(self, column: str, hourly: Iterable[Estimate], per: str = "") -> dict[str, Estimate]:
         kinds = (("eens", self._hours, "MWh"), ("eic", self._hours * KW_PER_MW, "$"))
