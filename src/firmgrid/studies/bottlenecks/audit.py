@@ -17,25 +17,17 @@ from firmgrid.model.components import Branch
 from firmgrid.model.naming import split_names, unknown
 from firmgrid.model.network import Network
 from firmgrid.montecarlo.driver import drive
-from firmgrid.montecarlo.importance.source import WeightedSource
 from firmgrid.montecarlo.source import Request, choose_source
-from firmgrid.montecarlo.stopping import StoppingRule
 from firmgrid.results.findings import has_fixed_costs
 from firmgrid.results.study_result import StudyResult
-from firmgrid.stats.accumulator import Accumulator
-from firmgrid.stats.tally import SUM
-from firmgrid.studies.bottlenecks.cuts import read_log
 from firmgrid.studies.bottlenecks.finite_differences import STEP_MW, with_firm_unit
-from firmgrid.studies.bottlenecks.job import CHUNK_WORK, Audit, mean_harm
+from firmgrid.studies.bottlenecks.job import Audit, mean_harm
 from firmgrid.studies.bottlenecks.tables import Tables
+from firmgrid.studies.bottlenecks.trial import plan_audit
 from firmgrid.studies.interruption import interruptible
 from firmgrid.studies.method_choice import choose_method, obstacles
 from firmgrid.system.grid import Flow, Grid
 
-_CIRCUITS_TRIED = 8
-_TRIAL_STATES, _TRIAL_CHUNKS = 8192, 4
-_FEWEST = {"day": 128, "year": 1}
-"""In a chunk. Each component of a mixture needs a few days."""
 _TRIAL_SHARE = 0.05
 """Of the progress bar."""
 
@@ -105,7 +97,7 @@ def bottlenecks(
         grid = grid_of(with_firm_unit(given.network))
         request = Request([grid], options, "audit.", controlled=method == "sampling")
         with execution.step(0, _TRIAL_SHARE):
-            doubled, batch = _plan(request, execution, named)
+            doubled, batch = plan_audit(request, execution, named)
         # They join once the mixture is fitted, so they leave the samples and weights as they are.
         twins = (dataclasses.replace(x, name=f"{x.name}, second circuit") for x in doubled)
         grids = [grid, *(grid_of(given.network.add(twin)) for twin in twins)]
@@ -174,47 +166,6 @@ def _named_branches(grid: Grid, circuits: str | Sequence[str]) -> list[Branch]:
     if strangers := [name for name in names if name not in by_name]:
         raise InputError(Problem(f"circuits: {unknown('branch', x, by_name)}") for x in strangers)
     return [by_name[name] for name in dict.fromkeys(names)]
-
-
-def _plan(
-    request: Request, execution: Execution, named: list[Branch] | None
-) -> tuple[list[Branch], int]:
-    """The branches to double and the samples in a chunk, from a short trial.
-
-    It has samples of its own, so that being chosen does not flatter a branch.
-    """
-    batch = choose_source(request, execution).batch
-    source = choose_source(
-        dataclasses.replace(request, stream="/scout", controlled=False), execution
-    )
-
-    def trial(samples: int, chunk: int) -> Accumulator:
-        job = Audit(source, StoppingRule(None, samples), values=False)
-        job.stage, job.batch = "trial", chunk
-        return drive(job, execution).started().total
-
-    if execution.stopped:
-        return named or [], _FEWEST.get(source.span, batch)
-    if source.span == "state":
-        chunk = samples = min(batch, _TRIAL_STATES) if isinstance(source, WeightedSource) else batch
-    else:
-        fewest, plan = _FEWEST[source.span], execution.checkpoint.plan
-        if "audit.chunk" not in plan:
-            (work,) = trial(fewest, fewest).sums["work"]
-            plan["audit.chunk"] = np.clip([fewest * CHUNK_WORK // work], fewest, batch)
-        chunk = batch = int(plan["audit.chunk"][0])
-        samples = _TRIAL_CHUNKS * chunk
-    if named is not None:
-        return named, batch
-    return _worst_branches(request.grids[0], trial(samples, chunk)), batch
-
-
-def _worst_branches(grid: Grid, total: Accumulator) -> list[Branch]:
-    lost = np.zeros(len(grid.branches))
-    for cut in read_log(grid, total.logs["cuts"][0], total.samples):
-        lost[cut.at_limit | cut.out] += cut.tally.sums[0, SUM]
-    worst = np.argsort(-lost, kind="stable")[:_CIRCUITS_TRIED]
-    return [grid.branches[number] for number in worst if lost[number]]
 
 
 def _model_notes(grid: Grid) -> Iterator[str]:

@@ -36,7 +36,7 @@ from firmgrid.system.kernels.states import States
 TOTAL, GENERATION, ISLANDING, CONGESTION, NETWORK = range(5)
 """The tally `causes` has MW and cost for each of these, then the time with a loss of any kind."""
 ANY_LOSS = 10
-CHUNK_WORK = 2**22
+CHUNK_WORK = 6e6
 """For one pass over a chunk of chronology, in hours times buses."""
 _TOLERANCE, _MOST_SAMPLES = 0.02, 2_000_000
 _SMALLEST_SHARE = 0.01

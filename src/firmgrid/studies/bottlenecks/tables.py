@@ -56,6 +56,8 @@ class Tables:
                 f"Of the EENS that the network causes, {left} is in no cut: it comes from what "
                 "the network did to the stores' charge before the loss."
             )
+        if "circuits" not in self._total.tallies:
+            yield "The checkpoint does not name its second circuits: run again without it for those."
         if any(self._subsampled.values()):
             yield (
                 "What more rating, generation or circuits would save is from a random subset of "
@@ -115,7 +117,8 @@ class Tables:
         return _ranked(rows, "eens_per_mw")
 
     def circuits(self, doubled: Sequence[Branch]) -> list[Row]:
-        tally = self._total.tallies["circuits"]
+        if (tally := self._total.tallies.get("circuits")) is None:
+            return []
         unseen = np.maximum(self._in_all, self._one_mw * self._subsampled["circuits"])
         rows = (
             {**_described(branch), **self._savings("{}_saved", tally, 2 * number, unseen)}
