@@ -72,9 +72,11 @@ class Request:
     """Whether the study takes the copper plate off its samples, where it can."""
     stream: str = ""
     """Sets these samples apart from others of the same seed."""
-    plates: dict[Grid, CopperPlate] = field(default_factory=dict, init=False)
-    screened: dict[object, Contingencies] = field(default_factory=dict, init=False)
-    """What any source has found out about a grid serves the others too."""
+    beyond_plate: bool = False
+    """Whether to aim at what the network adds to the copper plate's loss, control or not."""
+    plates: dict[Grid, CopperPlate] = field(default_factory=dict)
+    screened: dict[object, Contingencies] = field(default_factory=dict)
+    """What any source has found out about a grid serves the others, and copies of this, too."""
 
     def plate(self, grid: Grid) -> CopperPlate:
         if grid not in self.plates:
@@ -132,7 +134,8 @@ class SampleSource(ABC):
     def screen(self, grid: Grid, execution: Execution, band: Ints | None = None) -> Contingencies:
         """The grid's harmful sets of outages. Those of the same request are found only once."""
         band = np.unique(margin_bands(grid), return_inverse=True)[1] if band is None else band
-        control, known = self.control(grid), self.request.screened
+        control = self.request.plate(grid) if self.request.beyond_plate else self.control(grid)
+        known = self.request.screened
         if (key := (grid, control is None, band.tobytes())) not in known:
             known[key] = screen(grid, control, self.options.evaluator, band, execution.check)
         self._screened[grid] = known[key]

@@ -7,13 +7,15 @@ history: the balance heuristic of multiple importance sampling. That varies far 
 weight of the one moment, and it lets the whole day count.
 """
 
+import copy
+import dataclasses
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats
-from firmgrid.evaluate.protocol import batch_size
+from firmgrid.evaluate.protocol import Outcome, batch_size, new_evaluator
 from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo.chronology.days import DaySimulator, days_around
@@ -61,6 +63,14 @@ def table_years(grid: Grid, options: Options) -> int:
     return int(np.clip(work / (grid.network.hours * buses), 2, _TABLE_YEARS))
 
 
+def _most_of_plate(batch: Batch) -> Outcome:
+    """What the same states lose with no network. Some is left to aim at, as it is sampled too."""
+    plate = copy.copy(batch.evaluator.grid)
+    plate.flow = "copperplate"
+    found = new_evaluator(plate).evaluate(batch.states)
+    return Outcome(found.row, 0.95 * found.row_lns, 0.95 * found.row_shed, None, None)
+
+
 class WeightedDays(WeightedSource):
     method, span, stage, plain = "sequential", "day", "days", WholeYears
 
@@ -100,6 +110,8 @@ class WeightedDays(WeightedSource):
         assert batch.timeline is not None
         self._pilot_hours += batch.timeline.simulated_hours
         self._pilot_days += batch.size
+        if self.request.beyond_plate:
+            batch = dataclasses.replace(batch, control=_most_of_plate(batch))
         return super().observe(batch)
 
     def pays(self, pilot: Pilot, trial: Trial) -> bool:
