@@ -1,11 +1,15 @@
 """The audit, against closed forms and finite differences of `assess`."""
 
 import dataclasses
+import shutil
 
+import numpy as np
 import pytest
 from planning_cases import assert_near, line, meshed, rows_by, unit
+from release import RELEASE
 
 import firmgrid as fg
+from firmgrid.studies.bottlenecks import job
 
 HOURS = 8760
 
@@ -130,18 +134,153 @@ def test_without_costs_only_energy_is_given(run):
     assert "No costs are given" in done.stderr
 
 
-def test_digits_do_not_depend_on_workers_or_on_a_resumed_checkpoint(tmp_path):
-    def interrupt(done):
-        raise KeyboardInterrupt
-
-    options, file = {"samples": 36_000, "circuits": "CD"}, tmp_path / "run.npz"
-    whole = fg.bottlenecks(meshed(), workers=1, **options)
-    with pytest.raises(fg.Interrupted):
-        fg.bottlenecks(meshed(), checkpoint=file, progress=interrupt, **options)
-    assert (
-        fg.bottlenecks(meshed(), checkpoint=file, workers=2, **options).breakdowns
-        == whole.breakdowns
+def feeder(load, supply, store_at="B", **store):
+    """Ten equal days in which nothing fails, with a line of 50 MW. Profiles are by half day."""
+    battery = {"power_mw": 20, "energy_mwh": 1000, "initial_charge": 0} | store
+    return fg.Network(
+        buses=towns(A=0, B=100),
+        generators=[fg.Generator("G", bus="A", capacity_mw=100, forced_outage_rate=0, profile="G")],
+        branches=[line("AB", "AB", 50)],
+        storage=[fg.Storage("battery", bus=store_at, **battery)],
+        profiles={
+            name: np.tile(np.repeat(mw, 12), 10) / 100
+            for name, mw in (("load", load), ("G", supply))
+        },
     )
+
+
+def values(result, table, key, column):
+    return {name: row[column].value for name, row in rows_by(result, table, key).items()}
+
+
+def test_a_line_is_also_worth_what_it_recharges():
+    """The battery takes 5 MW all night, and covers the lacking 10 MW for half of the day."""
+    result = fg.bottlenecks(feeder(load=[45, 60], supply=[100, 100]))
+    assert values(result, "causes", "cause", "eens") == pytest.approx(
+        {"congestion": 600, "generation": 0, "islanding": 0}
+    )
+    (branch,), (cut,) = (result.breakdowns[x] for x in ("branches", "cuts"))
+    assert branch["eens_per_mw"].value == pytest.approx(240)
+    assert branch["binding"].value == pytest.approx(60)
+    assert (cut["at_limit"], cut["eens"].value) == ("AB", pytest.approx(600))
+    assert values(result, "sites", "bus", "eens_per_mw") == pytest.approx({"A": 0, "B": 240})
+    assert result.breakdowns["circuits"][0]["eens_saved"].value == pytest.approx(600)
+
+
+def test_congestion_that_only_starves_a_store_is_in_no_cut():
+    """By day the line has room. With no line the battery would take 8 MW at night, not 5."""
+    result = fg.bottlenecks(feeder(load=[45, 40], supply=[53, 30]))
+    assert values(result, "causes", "cause", "eens") == pytest.approx(
+        {"congestion": 360, "generation": 240, "islanding": 0}
+    )
+    (branch,) = result.breakdowns["branches"]
+    assert (branch["eens_per_mw"].value, branch["binding"].value) == pytest.approx((120, 0))
+    assert not result.breakdowns["cuts"]
+    assert any("360" in note and "in no cut" in note for note in result.notes)
+
+
+def test_a_line_that_holds_back_a_store_is_a_cut():
+    result = fg.bottlenecks(feeder(load=[10, 60], supply=[100, 45], store_at="A"))
+    (cut,) = result.breakdowns["cuts"]
+    assert (cut["at_limit"], cut["eens"].value) == ("AB", pytest.approx(1200))
+    assert cut["hours"].value == pytest.approx(120)
+
+
+def hourly(*parts):
+    """The meshed network over four days."""
+    day = 0.8 - 0.2 * np.cos(np.arange(24) * np.pi / 12)
+    return meshed().replace(load_levels=[], profiles={"load": np.tile(day, 4)}).add(*parts)
+
+
+BATTERY = fg.Storage("battery", bus="C", power_mw=25, energy_mwh=150, charge_efficiency=0.9)
+WIND = {"turbines": 4, "turbine_mw": 5, "cut_in_ms": 3, "rated_ms": 12, "cut_out_ms": 25}
+WIND |= {"weibull_scale_ms": 8, "weibull_shape": 2, "autocorrelation": 0.9, "region": "coast"}
+IN_TIME = {
+    "storage": [BATTERY],
+    "demand response": [fg.DemandResponse("DR", bus="C", power_mw=9, energy_mwh=40, payback_h=9)],
+    "four-state": [fg.PeakingUnit("G3", start_failure_probability=0.1)],
+    "wind": [fg.WindFarm(f"W{bus}", bus=bus, **WIND) for bus in "BC"],
+}
+
+
+def compare_with_assess(result, network, years, check):
+    """`check` gets each estimate, and its value in each year from two runs of `assess`."""
+
+    def lost(changed, flow=None):
+        found = fg.assess(changed, flow=flow, years=years, plain=True, quality=False, workers=1)
+        return found.tables["years"].eens.to_numpy()
+
+    unlimited = [dataclasses.replace(branch, rating_mw=None) for branch in network.branches]
+    now, plate = lost(network), lost(network, "copperplate")
+    apart, causes = lost(network.replace(branches=unlimited)), rows_by(result, "causes", "cause")
+    check(result.indices["eens"], now)
+    check(causes["generation"]["eens"], plate)
+    check(causes["islanding"]["eens"], apart - plate)
+    check(causes["congestion"]["eens"], now - apart)
+    assert sum(row["share"] for row in causes.values()) == pytest.approx(1)
+    rating = rows_by(result, "branches", "branch")["AC"]["eens_per_mw"]
+    check(rating, now - lost(network.update("AC", rating_mw=71)))
+    twin = dataclasses.replace(network.find("AC"), name="AC, second circuit")
+    check(result.breakdowns["circuits"][0]["eens_saved"], now - lost(network.add(twin)))
+    for bus in "AD":
+        firm = network.add(fg.Generator("firm", bus=bus, capacity_mw=1))
+        check(rows_by(result, "sites", "bus")[bus]["eens_per_mw"], now - lost(firm))
+
+
+@pytest.mark.parametrize("kind", IN_TIME)
+def test_on_the_same_years_the_differences_are_those_of_assess_to_the_digit(kind):
+    def check(found, by_year):
+        assert by_year.any()
+        assert found.value == pytest.approx(by_year.mean())
+
+    network = hourly(*IN_TIME[kind])
+    result = fg.bottlenecks(network, years=100, circuits="AC")
+    compare_with_assess(result, network, 100, check)
+
+
+def test_a_subset_of_sampled_days_agrees_with_whole_years(monkeypatch):
+    def check(found, by_year):
+        error = np.hypot(found.stderr, by_year.std() / np.sqrt(len(by_year)))
+        assert abs(found.value - by_year.mean()) < 4 * error < 0.5 * by_year.mean()
+
+    monkeypatch.setattr(job, "CHUNK_WORK", 3e5)
+    network = hourly(BATTERY)
+    result = fg.bottlenecks(network, samples=16_384, circuits="AC", workers=1)
+    assert any("random subset" in note for note in result.notes)
+    compare_with_assess(result, network, 8000, check)
+
+
+def test_four_state_units_are_audited_by_whole_years(run_json, tmp_path):
+    hourly(*IN_TIME["four-state"]).save(tmp_path / "peaker")
+    found = run_json("bottlenecks", tmp_path / "peaker", "--max-years", 300)
+    assert (found["method"], found["years"], found["converged"]) == ("sequential", 300, False)
+
+
+@pytest.mark.parametrize(
+    ("network", "samples"), [(meshed(), 36_000), (hourly(BATTERY), 4200)], ids=["states", "days"]
+)
+def test_digits_do_not_depend_on_workers_or_on_stopping_and_resuming(network, samples, tmp_path):
+    def interrupt(done):
+        if done > 0.3:
+            raise KeyboardInterrupt
+
+    whole = fg.bottlenecks(network, samples=samples, workers=1)
+    options = {"samples": samples, "checkpoint": tmp_path / "run.npz"}
+    assert fg.bottlenecks(network, max_seconds=1e-9, **options).converged is False
+    with pytest.raises(fg.Interrupted) as stop:
+        fg.bottlenecks(network, progress=interrupt, **options)
+    assert 0 < stop.value.result.samples < samples
+    assert fg.bottlenecks(network, workers=2, **options).breakdowns == whole.breakdowns
+
+
+def test_second_circuits_are_right_after_a_checkpoint_that_does_not_name_them(tmp_path):
+    network = fg.load(RELEASE / "town")
+    file = shutil.copy(RELEASE / "checkpoints" / "bottlenecks.npz", tmp_path)
+    rows = fg.bottlenecks(network, samples=32_768, checkpoint=file).breakdowns["circuits"]
+    assert len(rows) == 3
+    for row in rows:
+        doubled = network.add(dataclasses.replace(network.find(row["branch"]), name="second"))
+        assert_near(row["eens_saved"], exact(network)["eens"] - exact(doubled)["eens"])
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from firmgrid.montecarlo.source import Request, choose_source
 from firmgrid.results.findings import has_fixed_costs
 from firmgrid.results.study_result import StudyResult
 from firmgrid.studies.bottlenecks.finite_differences import STEP_MW, with_firm_unit
-from firmgrid.studies.bottlenecks.job import Audit, mean_harm
+from firmgrid.studies.bottlenecks.job import Audit, as_harm
 from firmgrid.studies.bottlenecks.tables import Tables
 from firmgrid.studies.bottlenecks.trial import plan_audit
 from firmgrid.studies.interruption import interruptible
@@ -95,7 +95,9 @@ def bottlenecks(
 
         options = dataclasses.replace(options, method=method, quality=False)
         grid = grid_of(with_firm_unit(given.network))
-        request = Request([grid], options, "audit.", controlled=method == "sampling")
+        request = Request(
+            [grid], options, "audit.", controlled=method == "sampling", beyond_plate=True
+        )
         with execution.step(0, _TRIAL_SHARE):
             doubled, batch = plan_audit(request, execution, named)
         # They join once the mixture is fitted, so they leave the samples and weights as they are.
@@ -112,7 +114,7 @@ def bottlenecks(
         tables, saved = Tables(audit, run.total), np.zeros(2)
         if audit.control:
             relieved = CopperPlate(grid_of(with_firm_unit(given.network, STEP_MW)))
-            saved = audit.known - mean_harm(relieved)
+            saved = audit.known - as_harm(grid, relieved.means.losses)
         breakdowns = {
             "causes": tables.causes(),
             "cuts": tables.cuts(),

@@ -21,7 +21,7 @@ from firmgrid.system.kernels import LOSS_MW
 STEP_MW = 1.0
 _PINCH_MW = 0.01
 _FIRM_UNIT = "one more MW, anywhere"
-_BUSES_KEPT = 12_000
+_BUSES_KEPT = 6000
 """Simulators are kept for the next chunk until they have this many buses in all."""
 
 

@@ -10,7 +10,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats, Ints
 from firmgrid.execution.backends import Worker
 from firmgrid.montecarlo.driver import Job
@@ -18,7 +17,6 @@ from firmgrid.montecarlo.source import Samples, SampleSource
 from firmgrid.montecarlo.states.sampler import uniforms
 from firmgrid.montecarlo.stopping import StoppingRule, Target
 from firmgrid.recorders.batch import MW, TIME, Batch
-from firmgrid.recorders.estimator import loss_ceilings
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.estimate import Estimate
 from firmgrid.stats.tally import SUM, Tally
@@ -31,6 +29,7 @@ from firmgrid.studies.bottlenecks.finite_differences import (
     unweighted,
 )
 from firmgrid.studies.bottlenecks.subsampling import subsample
+from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
 
 TOTAL, GENERATION, ISLANDING, CONGESTION, NETWORK = range(5)
@@ -50,10 +49,9 @@ _UNLIKELY = 0.05
 """How much less a sample is expected to add if the network causes none of its loss."""
 
 
-def mean_harm(plate: CopperPlate) -> Floats:
-    """The exact mean of the MW not served on the copper plate, and of their cost."""
-    losses = plate.means.losses
-    return np.array([losses[1], (plate.grid.cost * losses[3::2]).sum()])
+def as_harm(grid: Grid, losses: Floats) -> Floats:
+    """From LOLP and MW not served, the system's and then by bus, to the MW and their cost."""
+    return np.array([losses[1], (grid.cost * losses[3::2]).sum()])
 
 
 class Audit(Job):
@@ -65,10 +63,10 @@ class Audit(Job):
         """Without `values`, it only finds the causes and the cuts."""
         super().__init__(source, rule or source.rule(_TOLERANCE, _MOST_SAMPLES))
         self.grid, self.values = source.request.grids[0], values
-        self.control, self.unseen_share = source.control(self.grid), source.unseen_share(self.grid)
-        self.known = mean_harm(self.control) if self.control else np.zeros(2)
-        most = loss_ceilings(self.grid)
-        self.ceilings = np.array([most[1], (self.grid.cost * most[3::2]).sum()])
+        self.control, self._estimator = source.control(self.grid), source.estimator(self.grid)
+        self.known = as_harm(self.grid, self._estimator.known)
+        self.ceilings = as_harm(self.grid, self._estimator.ceilings)
+        self.unseen_share = self._estimator.unseen_share
 
     def new_worker(self) -> Worker:
         return _Auditor(self).run
@@ -80,6 +78,8 @@ class Audit(Job):
             return Estimate(known, 0.0, "")
         tally, quantity = total.tallies["causes"], 2 * cause + kind
         found = tally.estimate(quantity, known, self.ceilings[kind], "", self.unseen_share)
+        if cause != GENERATION:
+            found = found.widened(as_harm(self.grid, self._estimator.missed(tally.samples))[kind])
         if cause in (TOTAL, GENERATION):
             return found
         # A limit can keep a store's charge for a worse hour, so a cause can be negative.
@@ -169,8 +169,8 @@ class _Auditor:
             caused[rows] = abs(harms.congestion[:, 0]) + abs(harms.islanding[:, 0])
             self._add_causes(chunk, rows, harms, cuts)
             if self._job.values:
-                self._add_ratings(chunk, rows, harms, cuts)
                 self._add_sites(chunk, rows, harms, cuts)
+                self._add_ratings(chunk, rows, harms, cuts)
         if self._job.values:
             self._add_circuits(chunk, start, caused)
         return chunk.total()
@@ -205,7 +205,7 @@ class _Auditor:
             limited = harms.congestion.any(axis=1) | harms.islanding.any(axis=1)
             sizes = _at_least(chunk.time[rows]) * np.where(limited, 1.0, _UNLIKELY)
         else:
-            sizes = 1.0 * (cuts.split | ~differences.has_room(samples, harms.plate))
+            sizes = np.where(cuts.split | ~differences.has_room(samples, harms.plate), 1.0, 0.0)
         some, factor = self._choose(chunk, "sites", rows, sizes, len(job.grid.buses))
         sites = np.repeat(plate, len(job.grid.buses), axis=1)
         saved = differences.site_values(samples.take(some), harms.now[some])
@@ -235,7 +235,7 @@ class _Auditor:
         if not self._in_time or not runs:
             return (some := np.flatnonzero(sizes)), np.ones((len(some), 1, 1))
         # Nearly all the work is in the samples that lose load.
-        each = chunk.work / max(np.count_nonzero(chunk.time), len(chunk.time) / 8)
+        each = chunk.work / max(int(np.count_nonzero(chunk.time)), len(chunk.time) / 8)
         count = _PASSES[table] * CHUNK_WORK / (each * runs)
         chances = uniforms(self._job.source.options.seed, table, chunk.samples.number[rows])
         found = subsample(sizes * chunk.weights[rows], count, chances[:, 0])

@@ -42,6 +42,8 @@ class Tables:
                 for kind, ceiling in enumerate(audit.ceilings.tolist())
             ]
         )
+        if not unseen_share:  # nothing is random
+            self._weight, self._in_all = 0.0, np.zeros(2)
         # In a subsample it would count for more.
         (largest,) = total.logs.get("subsampled", [np.zeros((1, len(SUBSAMPLED)))])[0]
         self._one_mw = np.array([1.0, grid.cost.max()])
@@ -57,7 +59,7 @@ class Tables:
                 "the network did to the stores' charge before the loss."
             )
         if "circuits" not in self._total.tallies:
-            yield "The checkpoint does not name its second circuits: run again without it for those."
+            yield "The checkpoint does not name its second circuits: run without it for those."
         if any(self._subsampled.values()):
             yield (
                 "What more rating, generation or circuits would save is from a random subset of "
@@ -149,7 +151,8 @@ class Tables:
 
     def _per_mw(self, table: str) -> Floats:
         """What one more event could add to a sample of the value of a MW."""
-        return self._one_mw * STEP_MW * max(self._weight, self._subsampled[table])
+        per_mw: Floats = self._one_mw * STEP_MW * max(self._weight, self._subsampled[table])
+        return per_mw
 
     def _named(self, column: str, hourly: Iterable[Estimate], per: str = "") -> dict[str, Estimate]:
         kinds = (("eens", self._hours, "MWh"), ("eic", self._hours * KW_PER_MW, "$"))

@@ -32,7 +32,7 @@ def plan_audit(
     """The branches to double and the samples in a chunk; guesses, if the run must stop."""
     grid, plan, stages = request.grids[0], execution.checkpoint.plan, execution.checkpoint.stages
     chunk = samples = choose_source(request, execution).batch  # this fits the mixture
-    own = dataclasses.replace(request, stream="/scout", controlled=False)
+    own = dataclasses.replace(request, stream="/scout")
     source = choose_source(own, execution)
 
     def trial(samples: int, chunk: int) -> Accumulator:
