@@ -125,6 +125,10 @@ class SampleSource(ABC):
     @abstractmethod
     def drawer(self, grid: Grid) -> Drawer: ...
 
+    def unweighted_drawer(self, grid: Grid) -> Drawer:
+        """The same samples, sooner, for a caller that has no use for their weights."""
+        return self.drawer(grid)
+
     @abstractmethod
     def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator: ...
 

@@ -27,6 +27,7 @@ from firmgrid.montecarlo.importance.source import WeightedSource
 from firmgrid.montecarlo.source import (
     DEFAULT_MAX_SAMPLES,
     DEFAULT_TOLERANCE,
+    Drawer,
     Request,
     Samples,
     SampleSource,
@@ -145,6 +146,15 @@ class WeightedDays(WeightedSource):
             return Samples(numbers, moments, draw.weights * share * hours, draw.strata)
 
         return translate
+
+    def unweighted_drawer(self, grid: Grid) -> Drawer:
+        variant, seed = Variant(self.family.common, grid), self.request.seed
+
+        def draw(start: int, count: int) -> Samples:
+            moments = variant.states(self._sampler.draw(start, count).modes, seed, start)
+            return Samples(first_number(seed) + start + np.arange(count), moments, np.ones(count))
+
+        return draw
 
     def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator:
         simulator = DaySimulator(grid, options)
