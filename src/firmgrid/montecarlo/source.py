@@ -73,9 +73,11 @@ class Request:
     """Sets these samples apart from others of the same seed."""
     stage: str = ""
     """What the names of its stages begin with in a checkpoint."""
-    plates: dict[Grid, CopperPlate] = field(default_factory=dict, init=False)
-    screened: dict[object, Contingencies] = field(default_factory=dict, init=False)
-    """What any source has found out about a grid serves the others too."""
+    beyond_plate: bool = False
+    """Whether to aim at what the network adds to the copper plate's loss, control or not."""
+    plates: dict[Grid, CopperPlate] = field(default_factory=dict)
+    screened: dict[object, Contingencies] = field(default_factory=dict)
+    """What any source has found out about a grid serves the others, and copies of this, too."""
 
     @cached_property
     def band(self) -> Ints:
@@ -125,6 +127,10 @@ class SampleSource(ABC):
     @abstractmethod
     def drawer(self, grid: Grid) -> Drawer: ...
 
+    def unweighted_drawer(self, grid: Grid) -> Drawer:
+        """The same samples, sooner, for a caller that has no use for their weights."""
+        return self.drawer(grid)
+
     @abstractmethod
     def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator: ...
 
@@ -136,9 +142,12 @@ class SampleSource(ABC):
 
     def screen(self, grid: Grid, execution: Execution) -> Contingencies:
         """The grid's harmful sets of outages. Those of the same request are found only once."""
-        request, controlled = self.request, self.control(grid) is not None
+        request, controlled = (
+            self.request,
+            self.request.beyond_plate or self.control(grid) is not None,
+        )
         known, setting = request.screened, (self.options.evaluator, request.band, execution.check)
-        if (key := (grid, controlled)) not in known:
+        if (key := (grid, controlled, request.band.tobytes())) not in known:
             known[key] = screen(request.plate(grid), *setting, controlled=controlled)
         self._screened[grid] = known[key]
         return known[key]

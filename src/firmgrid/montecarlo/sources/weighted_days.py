@@ -7,13 +7,15 @@ history: the balance heuristic of multiple importance sampling. That varies far 
 weight of the one moment, and it lets the whole day count.
 """
 
+import copy
+import dataclasses
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats
-from firmgrid.evaluate.protocol import batch_size
+from firmgrid.evaluate.protocol import Outcome, batch_size, new_evaluator
 from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo.chronology.days import DaySimulator, days_around
@@ -25,6 +27,7 @@ from firmgrid.montecarlo.importance.source import WeightedSource
 from firmgrid.montecarlo.source import (
     DEFAULT_MAX_SAMPLES,
     DEFAULT_TOLERANCE,
+    Drawer,
     Request,
     Samples,
     SampleSource,
@@ -50,6 +53,14 @@ def table_years(grid: Grid, options: Options) -> int:
     buses = 1 if grid.flow == "copperplate" else len(grid.buses)
     work = _TABLE_WORK / (1 if options.evaluator.shortcuts else 10_000)
     return int(np.clip(work / (grid.network.hours * buses), 2, _TABLE_YEARS))
+
+
+def _most_of_plate(batch: Batch) -> Outcome:
+    """What the same states lose with no network. Some is left to aim at, as it is sampled too."""
+    plate = copy.copy(batch.evaluator.grid)
+    plate.flow = "copperplate"
+    found = new_evaluator(plate).evaluate(batch.states)
+    return Outcome(found.row, 0.95 * found.row_lns, 0.95 * found.row_shed, None, None)
 
 
 class WeightedDays(WeightedSource):
@@ -92,6 +103,8 @@ class WeightedDays(WeightedSource):
         assert batch.timeline is not None
         self._pilot_hours += batch.timeline.simulated_hours
         self._pilot_days += batch.size
+        if self.request.beyond_plate:
+            batch = dataclasses.replace(batch, control=_most_of_plate(batch))
         return super().observe(batch)
 
     def pays(self, pilot: Pilot, trial: Trial) -> bool:
@@ -133,6 +146,15 @@ class WeightedDays(WeightedSource):
             return Samples(numbers, moments, draw.weights * share * hours, draw.strata)
 
         return translate
+
+    def unweighted_drawer(self, grid: Grid) -> Drawer:
+        variant, seed = Variant(self.family.common, grid), self.request.seed
+
+        def draw(start: int, count: int) -> Samples:
+            moments = variant.states(self._sampler.draw(start, count).modes, seed, start)
+            return Samples(first_number(seed) + start + np.arange(count), moments, np.ones(count))
+
+        return draw
 
     def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator:
         simulator = DaySimulator(grid, options)
