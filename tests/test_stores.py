@@ -53,9 +53,47 @@ def test_inflow_passes_through_and_spills_and_charge_leaks_away():
 def test_the_longest_lasting_store_goes_first_and_storage_before_demand_response():
     response = fg.DemandResponse("r", bus="a", power_mw=5, energy_mwh=99, payback_h=9)
     result = year_of([13], battery("short", energy_mwh=4), battery("long"), response)
-    assert result.tables["stores"].set_index("name").discharged.to_dict() == approx(
-        {"long": 3, "short": 0, "r": 0}
+    assert discharged(result) == approx({"long": 3, "short": 0, "r": 0})
+
+
+def discharged(result):
+    return result.tables["stores"].set_index("name").discharged.to_dict()
+
+
+@pytest.mark.parametrize("inflow_mw", [0, 0.001])
+def test_water_is_kept_for_what_a_battery_cannot_cover(inflow_mw):
+    """The battery alone covers 40 small peaks, and the last one takes 35 of the 60 MWh of water."""
+    water = battery(
+        "water", energy_mwh=62, initial_charge=60 / 62, charge_mw=0, inflow_mw=inflow_mw
     )
+    result = year_of([13, 5] * 40 + [15] * 9, water, battery())
+    assert result.eens.value == 0
+    assert discharged(result) == approx({"s": 130, "water": 35})
+
+
+def test_water_that_soon_comes_back_spares_the_battery_for_the_peak():
+    water = battery("water", energy_mwh=900, initial_charge=0.5, charge_mw=0, inflow_mw=1)
+    load = [15, 15, 20, 20]
+    assert year_of(load, water, battery()).eens.value == 0
+    assert year_of(load, dataclasses.replace(water, inflow_mw=0.5), battery()).eens.value == 10
+
+
+def test_a_store_that_would_spill_goes_first():
+    pond = battery("pond", energy_mwh=5, charge_mw=0, inflow_mw=3)
+    result = year_of([13, 13, 20, 18], pond, battery())
+    assert result.eens.value == approx(0)
+    assert result.breakdowns["stores"][0]["spilled"].value == approx(0)
+
+
+def test_the_store_that_takes_longest_to_fill_charges_first():
+    """Both end full only if the slow one has its 1 MW from the first hour on."""
+    slow = battery("slow", power_mw=1, energy_mwh=8, initial_charge=0.5)
+    result = year_of([5, 7, 8, 8] + [16] * 2 + [11] * 6, slow, battery(initial_charge=0.2))
+    assert result.eens.value == approx(0)
+
+
+def test_no_store_is_held_back_while_load_is_shed():
+    assert year_of([22], battery("water", charge_mw=0), battery()).eens.value == approx(2)
 
 
 def test_outages_that_outlast_a_store_have_a_closed_form():
@@ -82,6 +120,14 @@ def test_demand_response_is_paid_back_in_its_window_or_is_unserved():
     assert late.tables["hours_of_day"].eens[:3].tolist() == approx([1, 2, 0])  # the last put off
     assert late.breakdowns["stores"][0]["unpaid"].value == approx(3)
     assert year_of([14, 14, 0, 0, 0], response).eens.value == approx(8 - 5)
+
+
+def test_demand_response_that_defaults_hides_no_hours_of_loss():
+    """Five 2-hour windows are shed in turn; the sixth opens in the last hour and is repaid."""
+    response = fg.DemandResponse("r", bus="a", power_mw=3, energy_mwh=9, payback_h=2)
+    result = year_of([12] * 11 + [0] * 3, response)
+    assert (result.lole.value, result.eens.value) == approx((10, 20))
+    assert len(result.tables["events"]) == 1
 
 
 def two_buses(*parts, line_mw, load):

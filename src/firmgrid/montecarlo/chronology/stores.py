@@ -59,8 +59,8 @@ class StorageOperator:
             level=np.zeros(count),
             deadline=np.zeros(count),
             rate=np.zeros(count),
-            order=np.arange(count),
-            lateness=np.zeros(count),
+            order=np.tile(np.arange(count), (2, 1)),
+            lateness=np.zeros((2, count)),
             unit_share=np.ones(len(grid.units)),
             watch_until=np.full(windows, np.inf) if watch_until is None else watch_until,
             unknown=np.zeros(count),
@@ -115,19 +115,28 @@ def _build_stores(grid: Grid) -> Stores:
     shape, names = number([*(s.profile for s in stores), *(s.inflow_profile for s in stores)])
     rows = grid.calendar.steps * grid.calendar.weather_years
     shapes = np.column_stack([series[name] if name else np.ones(rows) for name in names])
+    power_shape, inflow_shape, mean = (
+        shape[: len(stores)],
+        shape[len(stores) :],
+        shapes.mean(axis=0),
+    )
+    charge = floats(s.power_mw if s.charge_mw is None else s.charge_mw for s in stores)
+    charge_efficiency = floats(store.charge_efficiency for store in stores)
+    inflow = floats(store.inflow_mw for store in stores)
     return Stores(
         bus=grid.fleet.store_bus,
         power=floats(store.power_mw for store in stores),
-        charge=floats(s.power_mw if s.charge_mw is None else s.charge_mw for s in stores),
+        charge=charge,
         energy=floats(store.energy_mwh for store in stores),
-        charge_efficiency=floats(store.charge_efficiency for store in stores),
+        charge_efficiency=charge_efficiency,
         discharge_efficiency=floats(store.discharge_efficiency for store in stores),
         initial=floats(store.initial_charge * store.energy_mwh for store in stores),
         leak=floats(-math.log1p(-min(store.loss_per_h, 1 - 1e-16)) for store in stores),
         payback_h=floats(getattr(store, "payback_h", math.inf) for store in grid.stores),
-        inflow=floats(store.inflow_mw for store in stores),
+        inflow=inflow,
+        refill=charge * charge_efficiency * mean[power_shape] + inflow * mean[inflow_shape],
         shapes=shapes,
         running=shapes.cumsum(axis=0) - shapes,
-        power_shape=shape[: len(stores)],
-        inflow_shape=shape[len(stores) :],
+        power_shape=power_shape,
+        inflow_shape=inflow_shape,
     )

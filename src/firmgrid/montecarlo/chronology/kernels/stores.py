@@ -22,6 +22,9 @@ DONE, NO_ROOM, UNSOLVED = range(3)
 GIVEN, TAKEN, INFLOW, SPILLED, LEAKED, UNPAID, FINAL = range(7)
 WINDOW, SEGMENT, RISK, SPELLS, FIRST_SPELL, SPLITS, ANSWERED = range(7)
 _CRUMB_MWH = 1e-9
+_SPILLS, _REFILLS, _SCARCE, _DEFERS = range(4)
+_REFILL_H = 720.0
+"""Energy that takes longer than this to come back is scarce. See benchmarks/foresight.py."""
 
 
 class Stores(Bundle):
@@ -37,6 +40,8 @@ class Stores(Bundle):
     payback_h: Floats
     """The payback window of a demand response; infinite for storage."""
     inflow: Floats
+    refill: Floats
+    """The mean MW that charging at the limit and inflow together would store."""
     shapes: Floats
     """By hour of the profiles; `power_shape` and `inflow_shape` are columns of it."""
     running: Floats
@@ -65,6 +70,7 @@ class Run(Bundle):
     rate: Floats
     order: Ints
     lateness: Floats
+    """Both have a row for discharging and a row for charging."""
     unit_share: Floats
     watch_until: Floats
     """By window: the time from which its result counts."""
@@ -197,7 +203,11 @@ def _total(stores: Stores, shape: int, first_row: int, time: float) -> float:
 
 @inline
 def _watch(stores: Stores, run: Run, window: int, time: float) -> None:
-    """A store has forgotten its start to the extent that it has come close to full since."""
+    """A store has forgotten its start to the extent that it has come close to full since.
+
+    The start matters if the store runs out, or if another does that went first only because this
+    one seemed scarce.
+    """
     for store in range(len(run.level)):
         if time <= run.watch_until[window]:
             run.unknown[store] = min(run.unknown[store], stores.energy[store] - run.level[store])
@@ -205,9 +215,21 @@ def _watch(stores: Stores, run: Run, window: int, time: float) -> None:
             continue
         if math.isfinite(stores.payback_h[store]):
             run.doubt[window] = math.inf  # even when its debt falls due is unknown
-        elif run.level[store] <= 0.0:
+            continue
+        level = run.level[store]
+        seems_scarce = not _refills(stores, store, level)
+        seems_scarce &= _refills(stores, store, level + run.unknown[store])
+        if level <= 0.0 or (seems_scarce and _any_empty(run)):
             run.doubt[window] += run.unknown[store]
             run.unknown[store] = 0.0
+
+
+@inline
+def _any_empty(run: Run) -> bool:
+    empty = False
+    for level in run.level:
+        empty |= level <= 0.0
+    return empty
 
 
 @kernel
@@ -232,26 +254,52 @@ def _pose(
             given = min(given, left)
         problem.most_given[store] = given if problem.idle_lns[0] > 0.0 else 0.0
         problem.most_taken[store] = taken
-    _rank(problem, stores, run)
+    _rank(problem, stores, run, hourly)
 
 
 @inline
-def _rank(problem: StorageProblem, stores: Stores, run: Run) -> None:
-    """Storage before demand response, the longest-lasting first; charging goes the other way."""
-    order, lateness, count = run.order, run.lateness, len(run.level)
-    for store in range(count):
-        deliverable = run.level[store] * stores.discharge_efficiency[store]
-        lasts = deliverable / (deliverable + stores.power[store] + _CRUMB_MWH)
-        lateness[store] = problem.defers[store] - lasts
-    for place in range(1, count):  # an insertion sort, as the last order is nearly right
+def _rank(problem: StorageProblem, stores: Stores, run: Run, hourly: Floats) -> None:
+    """Discharge goes by class and then the longest-lasting first, which keeps the most power for
+    later. Charging serves demand response, and then the store that would take longest to fill."""
+    for store in range(len(run.level)):
+        level, defers = run.level[store], problem.defers[store]
+        room, deliverable = stores.energy[store] - level, level * stores.discharge_efficiency[store]
+        if defers:
+            kind = _DEFERS
+        elif room < stores.inflow[store] * hourly[stores.inflow_shape[store]]:
+            kind = _SPILLS
+        else:
+            kind = _REFILLS if _refills(stores, store, level) else _SCARCE
+        intake = stores.charge[store] * stores.charge_efficiency[store]
+        run.lateness[0, store] = kind - _duration(deliverable, stores.power[store])
+        run.lateness[1, store] = -_duration(room, intake) - defers
+    _sort(run.lateness[0], run.order[0], problem.discharge_rank)
+    _sort(run.lateness[1], run.order[1], problem.charge_rank)
+
+
+@inline
+def _refills(stores: Stores, store: int, level: float) -> bool:
+    soon: bool = stores.energy[store] - level < _REFILL_H * stores.refill[store]
+    return soon
+
+
+@inline
+def _duration(energy: float, power: float) -> float:
+    """It rises from 0 towards 1 with the hours that the energy takes at this power."""
+    return energy / (energy + power + _CRUMB_MWH)
+
+
+@inline
+def _sort(lateness: Floats, order: Ints, rank: Ints) -> None:
+    """An insertion sort, as the last order is nearly right."""
+    for place in range(1, len(order)):
         store, to = order[place], place
         while to > 0 and (lateness[store], store) < (lateness[order[to - 1]], order[to - 1]):
             order[to] = order[to - 1]
             to -= 1
         order[to] = store
-    for place in range(count):
-        problem.discharge_rank[order[place]] = place
-        problem.charge_rank[order[place]] = count - 1 - place
+    for place in range(len(order)):
+        rank[order[place]] = place
 
 
 @kernel
@@ -309,7 +357,11 @@ def _note_spell(problem: StorageProblem, run: Run, risk: int, start: float, stop
 
 @inline
 def _settle_debts(stores: Stores, run: Run, time: float) -> None:
-    """What is still owed when it falls due was shed after all: the load that was put off last."""
+    """What is still owed when it falls due was shed after all: the load that was put off last.
+
+    That settles the debt, so the programme may start afresh. In a lasting shortfall each window is
+    shed in turn, and only what the last one pays back is saved.
+    """
     for store in range(len(run.level)):
         if run.deadline[store] > time + 1e-11:
             continue
