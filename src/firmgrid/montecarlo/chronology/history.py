@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmgrid.arrays import Floats, Ints
+from firmgrid.evaluate.protocol import COMPILED, Solver
 from firmgrid.montecarlo.chronology.clocks import build_clocks, events_per_hour, timed_processes
+from firmgrid.montecarlo.chronology.commitment import Committer
 from firmgrid.montecarlo.chronology.kernels.clocks import Events, Present, Sieve, draw_events
-from firmgrid.montecarlo.chronology.kernels.commitment import Merit, commit
 from firmgrid.montecarlo.chronology.kernels.timeline import (
     LEVELS,
     PROBES,
@@ -24,7 +25,6 @@ from firmgrid.montecarlo.states.sampler import uniforms
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
-from firmgrid.system.merit_order import merit_order
 from firmgrid.system.numbering import floats
 
 _SETTLING_REPAIRS = 10
@@ -86,6 +86,7 @@ class ChronologySampler:
         duty: bool = False,
         reserve_mw: float = 0.0,
         least_settling_h: float = 0.0,
+        solver: Solver = COMPILED,
     ) -> None:
         """Unless `keep_all`, segments with `reserve_mw` of generation to spare are dropped."""
         self.grid, self._seed, self._keep_all = grid, seed, keep_all
@@ -98,16 +99,12 @@ class ChronologySampler:
             down=np.zeros(len(grid.farms) + len(grid.stores), np.int64),
         )
         self.outlook = _outlook(grid, reserve_mw)
-        clock, start_failure = np.full(len(grid.units), -1), np.zeros(len(grid.units))
-        failure = {
-            row.generator: row.start_failure_probability for row in grid.network.peaking_units
-        }
-        settling = max(settling_hours(grid, duty=duty), least_settling_h)
-        for number in np.flatnonzero(clocks.on_call):
-            mode = processes[number].modes[0]
-            clock[mode.outages[0]] = number
-            start_failure[mode.outages[0]] = failure[processes[number].name]
-        self._merit = Merit(merit_order(grid), clock, start_failure, -float(settling), self._hours)
+        self._settling_h = settling = max(settling_hours(grid, duty=duty), least_settling_h)
+        self._committer = (
+            Committer(grid, solver, processes, clocks, settling_h=settling, duty=duty)
+            if settling
+            else None
+        )
         out_at_once = sum(
             mode.probability * len(mode.outages) for s in processes for mode in s.modes
         )
@@ -122,7 +119,7 @@ class ChronologySampler:
         first_period = np.searchsorted(weight.cumsum()[:-1], chances[:, 0], "right") * self._hours
         probes = np.arange(self._probes) + chances[:, 1 : 1 + self._probes]
         start, stop = (
-            np.full(len(numbers), x, np.float64) for x in (self._merit.start, self._hours)
+            np.full(len(numbers), x, np.float64) for x in (0 - self._settling_h, self._hours)
         )
         windows = Windows(numbers, first_period, start, stop, start, States.intact(numbers[:0]))
         return self.draw(windows, probes * (self._hours / PROBES))
@@ -160,10 +157,10 @@ class ChronologySampler:
         )
         if not draw_events(clocks, windows, sieve, events, loose, marks):
             return None
-        if self._merit.start:
-            merged, duty = _events(count, room), np.zeros((count, len(grid.units), 3))
-            setting = self._merit, grid.fleet, grid.periods, clocks, weather, first_period
-            if not commit(*setting, events, self._present, merged, duty):
+        if self._committer:
+            merged = _events(count, room)
+            duty = self._committer.commit(weather, first_period, events, self._present, merged)
+            if duty is None:
                 return None
             events = merged
         found = Segments(
