@@ -36,6 +36,8 @@ def production_notes(grid: Grid) -> list[str]:
     notes, unpriced = [NO_CONGESTION], [g.name for g in grid.generators if g.cost_per_mwh is None]
     if unpriced:
         notes.append(f"These have no cost_per_mwh and run free: {listed(unpriced)}.")
+    if grid.network.peaking_units and grid.flow != "copperplate":
+        notes.append("It does count the running of four-state units that only the network needs.")
     if grid.stores:
         notes.append("Production leaves out the energy that recharges stores.")
     return notes

@@ -45,6 +45,7 @@ class YearSimulator:
             duty=options.production,
             reserve_mw=float(contingency_mw(grid).max(initial=0)) * options.well_being,
             least_settling_h=least_settling_h,
+            solver=solver,
         )
         self._slicer = Slicer(grid, solver, self._sampler.outlook)
         self._operator = StorageOperator(self._evaluator) if grid.stores else None

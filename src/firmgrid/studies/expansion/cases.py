@@ -125,7 +125,8 @@ def _fleet(network: Network) -> Network:
 
 def fleet_identity(network: Network) -> str:
     """Equal for networks whose production in merit order is the same."""
-    return fingerprint(_fleet(network))
+    # The branches can call four-state units.
+    return fingerprint(network if network.peaking_units else _fleet(network))
 
 
 class Plates:

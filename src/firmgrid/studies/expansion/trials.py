@@ -152,8 +152,10 @@ def _losses(source: SampleSource, grid: Grid) -> Measure:
 
 
 def _production(source: WholeYears, grid: Grid) -> Measure:
-    seed, settling_h = source.options.seed, source.settling_h
-    sampler = ChronologySampler(grid, seed, keep_all=False, duty=True, least_settling_h=settling_h)
+    seed, solver = source.options.seed, source.options.evaluator
+    sampler = ChronologySampler(
+        grid, seed, keep_all=False, duty=True, least_settling_h=source.settling_h, solver=solver
+    )
 
     def measure(start: int, count: int) -> tuple[Floats, Sequence[int]]:
         values = np.zeros((count, 4))
