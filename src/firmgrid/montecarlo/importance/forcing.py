@@ -6,12 +6,11 @@ import numpy as np
 
 from firmgrid.arrays import Floats
 from firmgrid.montecarlo.importance.candidates import as_sets, members, set_keys
-from firmgrid.montecarlo.importance.contingencies import Contingencies
+from firmgrid.montecarlo.importance.contingencies import LIKELY, Contingencies
 from firmgrid.montecarlo.importance.mixture import ExponentialTilts, Mixture
 from firmgrid.system.grid import Grid
 from firmgrid.system.numbering import ints
 
-_LIKELY = 0.01
 _NEARLY = 0.5
 """What the sets that lack one unit of a harmful set get together, against that set's share."""
 
@@ -26,7 +25,7 @@ def forced_mixture(
         sets.append(
             as_sets(ints(shared.get(x.key, -1) for x in grid.outages.processes)[found.sets])
         )
-        likely = family.rate[sets[-1]].min(axis=1) > _LIKELY  # the tilts reach those as well
+        likely = family.rate[sets[-1]].min(axis=1) > LIKELY  # the tilts reach those as well
         own = _normalised(_shares(grid, found, found.probability * np.where(likely, 0.01, 1)))
         shares.append(own[:, np.newaxis] * _normalised(found.by_band))
     every, share = np.vstack(sets), np.vstack(shares)
@@ -55,7 +54,7 @@ def _shares(grid: Grid, found: Contingencies, chance: Floats) -> Floats:
     system = sum(_normalised(chance * x) for x in (mw, abs(found.by_bus @ grid.cost), found.time))
     buses = by_bus @ np.maximum(by_bus.sum(axis=0), 1e-300) ** -0.75
     roots = _normalised(np.sqrt(chance * mw))
-    return 0.4 * _normalised(np.asarray(system)) + 0.3 * _normalised(buses) + 0.3 * roots
+    return 0.35 * _normalised(np.asarray(system)) + 0.25 * _normalised(buses) + 0.4 * roots
 
 
 def _normalised(values: Floats) -> Floats:

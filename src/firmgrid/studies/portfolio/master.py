@@ -1,7 +1,10 @@
 """The master problem: which projects, given what is known so far of their consequences."""
 
-from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,6 +18,7 @@ from firmgrid.studies.portfolio.candidates import Chosen, Limit
 
 Term = Literal["fleet", "network", "eens"]
 """The two parts of the running cost, and what `eens_limit_mwh` limits."""
+TERMS: tuple[Term, ...] = get_args(Term)
 
 _NO_SET = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
 _SIZE = 1e4
@@ -36,12 +40,20 @@ class BendersCut(NamedTuple):
         return cls(term, value - float(slopes[sorted(chosen)].sum()), slopes)
 
 
-class Tried(NamedTuple):
-    """What a set costs a year, its EENS, and what it teaches about the others."""
-
-    cost: float
-    eens: float
-    floors: list[BendersCut]
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Pyomo redirects standard output while it solves, and an interrupt can leave it so."""
+    handler, caught = signal.getsignal(signal.SIGINT), list[Any]()
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if caught:
+        handler(*caught[0])
 
 
 class Master:
@@ -64,25 +76,26 @@ class Master:
         for limit in limits:
             self._require(limit)
 
-    def learn(self, floor: BendersCut) -> None:
-        if floor.term != "eens":
-            least = floor.constant / self._unit + self._sum(floor.slopes / self._unit)
-            self._model.rules.add(self._model.running[floor.term] >= least)
+    def learn(self, cut: BendersCut) -> None:
+        if cut.term != "eens":
+            least = cut.constant / self._unit + self._sum(cut.slopes / self._unit)
+            self._model.rules.add(self._model.running[cut.term] >= least)
         elif self._eens_limit is not None:
-            self._require(Limit(floor.slopes, self._eens_limit - floor.constant))
+            self._require(Limit(cut.slopes, self._eens_limit - cut.constant))
 
     def rule_out(self, chosen: Chosen) -> None:
         signs = np.where(np.isin(np.arange(len(self._model.build)), list(chosen)), 1.0, -1.0)
         self._require(Limit(signs, len(chosen) - 1))
 
     def propose(self) -> tuple[Chosen, float] | None:
-        """Of the sets not ruled out, the one with the lowest floor, and that floor."""
-        results = self._solver.solve(
-            self._model,
-            rel_gap=0.0,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-        )
+        """Of the sets not ruled out, the one with the least lower bound, and that bound."""
+        with _ctrl_c_deferred():
+            results = self._solver.solve(
+                self._model,
+                rel_gap=0.0,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+            )
         if results.termination_condition in _NO_SET:
             return None
         if results.termination_condition != TerminationCondition.convergenceCriteriaSatisfied:
