@@ -10,7 +10,6 @@ import harness  # isort: skip
 
 import dataclasses
 
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
