@@ -47,7 +47,7 @@ class Bundle:
         return _bundle_type(type(self).__name__, kinds)
 
     @cached_property
-    def _words(self) -> Ints:
+    def _address(self) -> int:
         words = np.zeros((len(self._fields()), _WORDS_PER_FIELD), np.int64)
         for row, value in zip(words, self._fields().values(), strict=True):
             if isinstance(value, np.ndarray):
@@ -56,11 +56,9 @@ class Bundle:
                 row[0] = value._address
             else:
                 row[0] = np.float64(value).view(np.int64) if isinstance(value, float) else value
-        return words
-
-    @cached_property
-    def _address(self) -> int:
-        return self._words.ctypes.data
+        # Several threads can get here at once, and only the words that are kept stay in memory.
+        kept: Ints = vars(self).setdefault("_words", words)
+        return kept.ctypes.data
 
 
 def _kind(value: Any) -> Any:
