@@ -122,17 +122,20 @@ def test_help_imports_nothing_heavy():
     assert python(code).stdout.strip() == "set()"
 
 
-def test_compiling_is_announced_once_and_cached(tmp_path):
-    code = (
-        "import numpy as np, firmgrid as fg\n"
-        "from firmgrid.cli.terminal import working\n"
-        "from firmgrid.system.grid import Grid\n"
-        "from firmgrid.montecarlo.states.sampler import Sampler\n"
-        "with working(''): Sampler(Grid(fg.load('four-bus')), 1).states(0, 9)"
-    )
-    first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert first.stderr.count("Compiling") == 1
-    assert (second.returncode, second.stderr) == (0, "")
+def test_only_a_long_compilation_is_announced_and_only_until_it_is_cached(tmp_path):
+    def printed(patience_s, cache):
+        code = (
+            "import firmgrid as fg, firmgrid.jit\n"
+            "from firmgrid.cli.terminal import working\n"
+            "from firmgrid.montecarlo.states.sampler import ints, uniforms\n"
+            f"firmgrid.jit._NOTICE_AFTER_S = {patience_s}\n"
+            "with working(''): uniforms(1, '', ints([0]))"
+        )
+        return python(code, NUMBA_CACHE_DIR=str(tmp_path / cache)).stderr
+
+    assert printed(1e6, "short") == ""
+    assert printed(0, "long").count("Compiling") == 1
+    assert printed(0, "long") == ""
 
 
 def test_a_list_of_names_can_be_repeated_and_hold_a_comma(run_json, rbts, tmp_path):

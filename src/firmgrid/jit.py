@@ -3,21 +3,32 @@
 import hashlib
 import os
 import re
+import shutil
+import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.types import unliteral
+from numba.misc.appdirs import user_cache_dir
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+INTERPRETED = bool(numba.config.DISABLE_JIT)
+"""With NUMBA_DISABLE_JIT=1 kernels run as plain Python, for debugging."""
+
 _PACKAGE = Path(__file__).parent
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_FOLDERS_KEPT = 64
+"""One for each module with entries, in about five versions of the source."""
+_NOTICE_AFTER_S = 1.0
 
 
 def kernel(function: F) -> F:
@@ -34,6 +45,8 @@ def inline(function: F) -> F:
 
 
 def _internal(function: F, **options: bool) -> F:
+    if INTERPRETED:
+        return function
     compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, **options, **_OPTIONS)(function)
     # Numba would compile one more copy for each constant that the function is called with.
     resolve = compiled.get_call_template
@@ -43,14 +56,53 @@ def _internal(function: F, **options: bool) -> F:
 
 def entry(function: F) -> F:
     """Compile a function that Python calls, and keep it on disk with the kernels that it uses."""
+    if INTERPRETED:  # compiled code overflows and divides by zero in silence
+        return np.errstate(all="ignore")(function)
+    compiler = numba.njit(cache=True, nogil=True, **_OPTIONS)
     chosen = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = os.fspath(
-        Path(chosen or _PACKAGE / "__pycache__") / _cache_name(function)
+    for root in filter(None, (chosen, _PACKAGE / "__pycache__", _user_cache())):
+        folder = Path(root, _cache_name(function))
+        try:
+            _mark_as_used(folder)
+            numba.config.CACHE_DIR = os.fspath(folder)
+            compiled = compiler(function)
+        except (OSError, RuntimeError):
+            continue
+        finally:
+            numba.config.CACHE_DIR = chosen
+        # Where it cannot write, Numba falls back on a folder that is not named after the source.
+        if Path(compiled.stats.cache_path).is_relative_to(folder):
+            return cast(F, compiled)
+    _warn_of_no_cache()
+    return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def _user_cache() -> str | None:
+    folder: str = user_cache_dir("firmgrid", appauthor=False)
+    return folder if Path(folder).is_absolute() else None  # a user can be without a home
+
+
+def _mark_as_used(folder: Path) -> None:
+    """Make the folder or touch it. A new one displaces those that were used longest ago."""
+    if folder.is_dir():
+        with suppress(OSError):
+            os.utime(folder)
+        return
+    folder.mkdir(parents=True, exist_ok=True)
+    with suppress(OSError):  # another process may be clearing up too
+        ours = folder.parent.glob("kernels-" + "[0-9a-f]" * 16)
+        for old in sorted(ours, key=os.path.getmtime)[:-_FOLDERS_KEPT]:
+            shutil.rmtree(old, ignore_errors=True)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        "compiled code cannot be kept, so every run compiles anew: "
+        "set NUMBA_CACHE_DIR to a folder that you can write to",
+        RuntimeWarning,
+        stacklevel=1,
     )
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = chosen
 
 
 def _cache_name(function: Callable[..., Any]) -> str:
@@ -69,20 +121,37 @@ def _source(module: str) -> str:
     return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text("utf-8")
 
 
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Compilations nest, but Numba runs those of only one thread at a time."""
+
+    def __init__(self, announce: Callable[[bool], None]) -> None:
+        self._announce, self._announced = announce, False
+        self._depth, self._left_s = 0, _NOTICE_AFTER_S
+
+    def on_start(self, _: object) -> None:
+        if not self._depth:
+            self._started = time.monotonic()
+            self._timer = threading.Timer(self._left_s, self._announce_once)
+            self._timer.daemon = True
+            self._timer.start()
+        self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._timer.cancel()
+            self._left_s -= time.monotonic() - self._started
+
+    def _announce_once(self) -> None:
+        if not self._announced:
+            self._announced = True
+            self._announce(not _warn_of_no_cache.cache_info().currsize)
+
+
 @contextmanager
-def on_compile(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if anything has to be compiled rather than loaded."""
-    pending = [announce]
-
-    class Announcer(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
-            while pending:
-                pending.pop()()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
+def on_compile(announce: Callable[[bool], None]) -> Iterator[None]:
+    """Once compiling has taken a second in all, call `announce` with whether the code is kept."""
+    with event.install_listener("numba:compile", _Announcer(announce)):
         yield
 
 

@@ -54,7 +54,12 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
     from firmgrid.jit import on_compile
 
     console = Console(stderr=True)
-    notice = "Compiling the fast path. It is kept for later runs; a new kind of run adds to it."
+
+    def announce(kept: bool) -> None:
+        notice = "Compiling code that this run needs."
+        notice += " It is kept for later runs; another kind of run may compile more." * kept
+        console.print(notice, highlight=False, soft_wrap=True)
+
     words = TextColumn("{task.fields[words]}", markup=False)
     bar = Progress(
         *(TextColumn(label), BarColumn(20), TaskProgressColumn(), words),
@@ -63,7 +68,7 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
         redirect_stdout=False,
         disable=not console.is_terminal,
     )
-    with bar, on_compile(lambda: console.print(notice, highlight=False, soft_wrap=True)):
+    with bar, on_compile(announce):
         task = bar.add_task(label, total=1.0, words="")
         yield lambda done: bar.update(task, completed=done, words=status_words(done))
 
