@@ -86,7 +86,7 @@ def _price_buses(dispatcher: Dispatcher, objective: int, price: Floats) -> float
     for block in range(blocks):
         store(price, block, 0.0)
     for column in range(tableau.size[COLUMNS]):
-        limit = tableau.nonbasic[column] - tableau.variables
+        limit = int(tableau.nonbasic[column]) - tableau.variables
         if limit >= 0:
             multiplier = tableau.entries[objective, column]
             end = limits.low[limit] if multiplier > 0 else limits.high[limit]

@@ -2,13 +2,14 @@
 
 LLVM does not vectorise sums and minima of floats, and spends rows as short as ours on run-time
 checks and remainders. The width and the order of sums are fixed, so every processor gives the
-same digits. The functions here exist in compiled code only, and check no bounds.
+same digits. Compiled, the functions here check no bounds. Their bodies say the same in NumPy,
+and run only under NUMBA_DISABLE_JIT=1.
 """
 
 import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
@@ -159,10 +160,29 @@ _define_operators()
 _PLACE = types.Array, types.Integer
 
 
+class _NumpyLanes(np.ndarray[Any, Any]):
+    """Lanes are values, so `+=` must not change another name for the same ones."""
+
+    def _not_in_place(self, _: Any) -> Any:
+        return NotImplemented
+
+    __iadd__ = __isub__ = __imul__ = __itruediv__ = __iand__ = __ior__ = _not_in_place
+
+
+def _lanes(numbers: Any) -> Lanes:
+    return cast(Lanes, np.full(WIDTH, numbers, np.float64).view(_NumpyLanes))
+
+
+def _fold_in_numpy(combine: Callable[..., Any], lanes: Any) -> float:
+    for distance in (4, 2, 1):
+        lanes = combine(lanes, lanes[np.arange(WIDTH) ^ distance])
+    return cast(float, lanes[0])
+
+
 @_compiled(_LANES, *_PLACE, emit=lambda code, *place: code.load(_block(code, *place), align=8))
 def load(array: Floats, block: int) -> Lanes:
     """The numbers from `WIDTH * block` on, counting through all rows."""
-    raise NotImplementedError
+    return _lanes(array.reshape(-1)[WIDTH * block : WIDTH * (block + 1)])
 
 
 @_compiled(
@@ -172,49 +192,49 @@ def load(array: Floats, block: int) -> Lanes:
     emit=lambda code, data, block, lanes: code.store(lanes, _block(code, data, block), align=8),
 )
 def store(array: Floats, block: int, lanes: Lanes | float) -> None:
-    raise NotImplementedError
+    array.reshape(-1)[WIDTH * block : WIDTH * (block + 1)] = lanes
 
 
 @_compiled(_LANES, _LANES, emit=lambda _, lanes: lanes)
 def filled(number: float) -> Lanes:
-    raise NotImplementedError
+    return _lanes(number)
 
 
 @_compiled(_LANES, _MASK, _LANES, _LANES, emit=ir.IRBuilder.select)
 def where(mask: Mask, if_set: Lanes | float, otherwise: Lanes | float) -> Lanes:
-    raise NotImplementedError
+    return _lanes(np.where(cast(Any, mask), _lanes(if_set), _lanes(otherwise)))
 
 
 @_compiled(_LANES, _LANES, _LANES, emit=partial(_pick, "<"))
 def smaller(one: Lanes, other: Lanes | float) -> Lanes:
     """`other` where either is NaN."""
-    raise NotImplementedError
+    return where(one < other, one, other)
 
 
 @_compiled(_LANES, _LANES, _LANES, emit=partial(_pick, ">"))
 def larger(one: Lanes, other: Lanes | float) -> Lanes:
     """`other` where either is NaN."""
-    raise NotImplementedError
+    return where(one > other, one, other)
 
 
 @_compiled(types.float64, _LANES, emit=partial(_fold, ir.IRBuilder.fadd))
 def total(lanes: Lanes) -> float:
-    raise NotImplementedError
+    return _fold_in_numpy(operator.add, lanes)
 
 
 @_compiled(types.float64, _LANES, emit=partial(_fold, partial(_pick, "<")))
 def least(lanes: Lanes) -> float:
-    raise NotImplementedError
+    return _fold_in_numpy(smaller, lanes)
 
 
 @_compiled(types.int64, _MASK, emit=_bits)
 def bits(mask: Mask) -> int:
     """Bit i is lane i."""
-    raise NotImplementedError
+    return sum(1 << lane for lane in np.flatnonzero(cast(Any, mask)).tolist())
 
 
 @_compiled(
     types.int64, _MASK, emit=lambda code, mask: code.cttz(_bits(code, mask), ir.IntType(1)(0))
 )
 def first_set(mask: Mask) -> int:
-    raise NotImplementedError
+    return (bits(mask) & -bits(mask)).bit_length() - 1

@@ -5,9 +5,16 @@ from typing import Any
 from numba import typeof, types
 from numba.extending import intrinsic
 
+from firmgrid.jit import INTERPRETED
+
+_interpreted: dict[int, Any] = {}
+
 
 def address_of(entry: Any, *examples: Any) -> int:
     """Compile or load the entry for arguments like these. The address holds in this process."""
+    if INTERPRETED:
+        _interpreted[id(entry)] = entry
+        return id(entry)
     kinds = tuple(map(typeof, examples))
     if kinds not in entry.overloads:
         entry.compile(kinds)
@@ -27,4 +34,8 @@ def _call_at(_: Any, address: Any, bundle: Any, number: Any) -> Any:
     return types.float64(types.int64, *kinds), emit
 
 
-call_at = intrinsic(_call_at)
+def _interpret_at(address: int, bundle: Any, number: int) -> Any:
+    return _interpreted[address](bundle, number)
+
+
+call_at: Any = _interpret_at if INTERPRETED else intrinsic(_call_at)
