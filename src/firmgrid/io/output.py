@@ -5,6 +5,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from firmgrid.errors import InputError, Problem
@@ -44,7 +45,9 @@ def write_files(
                     (stage / name).replace(folder / name)
                 for name in stale:
                     (folder / name).unlink(missing_ok=True)
+                _flush(folder)
             else:
+                _flush(stage)
                 _move_with_parents(stage, folder)
         finally:
             shutil.rmtree(stage, ignore_errors=True)
@@ -64,6 +67,18 @@ def _move_with_parents(stage: Path, folder: Path) -> None:
         for parent in filter(Path.exists, missing):
             parent.rmdir()
         raise
+    for made in (folder, *missing):
+        _flush(made.parent)
+
+
+def _flush(folder: Path) -> None:
+    """Put a folder's list of files on disk. Windows and some network drives cannot."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def as_text(cell: str) -> str:
