@@ -71,6 +71,10 @@ def _move_buses_off_branches(points: Floats, edges: list[tuple[int, int]]) -> No
 
 def _scale_from_pivots(adjacency: "csr_array[np.int64]") -> Floats:
     """Classical scaling of the distances to a few far-flung buses: linear in the grid's size."""
+    # Before SciPy 1.15 the graph routines take 32-bit indices only.
+    adjacency.indices, adjacency.indptr = (
+        x.astype(np.int32) for x in (adjacency.indices, adjacency.indptr)
+    )
     hops = [csgraph.shortest_path(adjacency, unweighted=True, indices=0)]
     while len(hops) < min(_PIVOTS, len(hops[0])):
         farthest = int(np.min(hops, axis=0).argmax())
