@@ -64,6 +64,8 @@ def write_report(
 
 
 def render(result: StudyResult, standard: Standard) -> str:
+    if result.partial and not (result.indices or result.breakdowns):
+        raise InputError("there is nothing to report: the run was interrupted before any estimate")
     kind = _KINDS.get(result.kind) or _Kind(wording.label(result.kind), None, sections.of_any_study)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("firmgrid.report", "."),
