@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import firmgrid as fg
+from firmgrid import ctrl_c
 from firmgrid.cli.terminal import INTERRUPTED, print_json, print_table, say, tell, working
 from firmgrid.results import wording
 from firmgrid.stats.estimate import Estimate
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from firmgrid.results.study_result import Row, StudyResult
 
 
+@ctrl_c.held()  # so that Ctrl-C before or after the study does not lose its result
 def deliver(
     study: Callable[..., Any],
     subject: object,

@@ -2,14 +2,13 @@
 
 import math
 import os
-import signal
-import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from numbers import Real
 from typing import Any, Literal, Self
 
+from firmgrid import ctrl_c
 from firmgrid.errors import InputError
 from firmgrid.execution.backends import Backend
 from firmgrid.execution.checkpoint import Checkpoint
@@ -39,20 +38,17 @@ class Execution:
             raise InputError("give workers or scheduler, not both")
         if max_seconds is not None and not (isinstance(max_seconds, Real) and max_seconds > 0):
             raise InputError(f"max_seconds must be above 0, not {max_seconds!r}")
-        self.backend, self.checkpoint = Backend(workers, scheduler), Checkpoint()
+        self._deadline = time.monotonic() + (max_seconds or math.inf)
+        self.backend, self.checkpoint = Backend(workers, scheduler, self._deadline), Checkpoint()
         self.resumable, self.max_seconds = bool(checkpoint), max_seconds
         self.stopped: Literal["interrupted", "out of time"] | None = None
         self._path, self._progress, self._exit = checkpoint, progress, ExitStack()
-        self._deadline = time.monotonic() + (max_seconds or math.inf)
         self._signalled = self._finishing = False
         self._span = 0.0, 1.0
 
     def __enter__(self) -> Self:
         self._exit.callback(self.backend.close)
-        in_charge = threading.current_thread() is threading.main_thread()
-        if in_charge and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            self._exit.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
-            signal.signal(signal.SIGINT, self._on_ctrl_c)
+        self._exit.enter_context(ctrl_c.handled(self._on_ctrl_c))
         return self
 
     def __exit__(self, *_: object) -> None:

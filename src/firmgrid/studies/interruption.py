@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
+from firmgrid import ctrl_c
 from firmgrid.results.result import Interrupted, Result
 from firmgrid.results.study_result import StudyResult
 
@@ -20,7 +21,8 @@ def interruptible(kind: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
         @wraps(study)
         def guarded(*args: P.args, **kwargs: P.kwargs) -> R:
             try:
-                result = study(*args, **kwargs)
+                with ctrl_c.handled():
+                    result = study(*args, **kwargs)
             except KeyboardInterrupt:
                 subject = args[0] if args else kwargs.get("network", kwargs.get("study"))
                 raise Interrupted(
