@@ -25,13 +25,17 @@ class Operation(NamedTuple):
     accounts: Floats
     """By window and store, the MWh of each of `ACCOUNTS`."""
     doubt: Floats
-    """By window: about the most MWh by which starting from empty stores can have misled."""
+    """By window: about the most MWh by which the stores' start can have misled."""
 
 
 class StorageOperator:
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator, start_level: Floats | None = None) -> None:
+        """`start_level` is as in `Run`; by default the stores start empty."""
         self._evaluator, grid = evaluator, evaluator.grid
         self._stores = stores = _build_stores(grid)
+        self._start_level = 0 * stores.energy if start_level is None else start_level
+        self.lowest = stores.initial.copy()
+        """The least that each store has held in any window so far."""
         defers = np.isfinite(stores.payback_h)
         self._problem = new_storage_problem(len(grid.buses), len(grid.branches), stores.bus, defers)
 
@@ -62,6 +66,8 @@ class StorageOperator:
             order=np.tile(np.arange(count), (2, 1)),
             lateness=np.zeros((2, count)),
             unit_share=np.ones(len(grid.units)),
+            start_level=self._start_level,
+            lowest=self.lowest,
             watch_until=np.full(windows, np.inf) if watch_until is None else watch_until,
             unknown=np.zeros(count),
             doubt=np.zeros(windows),

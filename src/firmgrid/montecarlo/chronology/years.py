@@ -48,7 +48,7 @@ class YearSimulator:
             solver=solver,
         )
         self._slicer = Slicer(grid, solver, self._sampler.outlook)
-        self._operator = StorageOperator(self._evaluator) if grid.stores else None
+        self.operator = StorageOperator(self._evaluator) if grid.stores else None
 
     def simulate(self, numbers: Ints) -> Iterator[Batch]:
         """The years in order, some at a time."""
@@ -59,8 +59,8 @@ class YearSimulator:
                 slice(slices.windows.start, slices.windows.stop),
                 evaluator.evaluate(states),
             )
-            if self._operator:
-                spells, accounts, _ = self._operator.operate(history, slices, outcome.lns)
+            if self.operator:
+                spells, accounts, _ = self.operator.operate(history, slices, outcome.lns)
             else:
                 spells = Spells(slices.window, slices.start, slices.stop, states, outcome)
                 accounts = np.zeros((size, 0, 0))
@@ -96,7 +96,7 @@ class YearSimulator:
         moments = (year + own.start) * span + times.ravel()
         segment = np.searchsorted(segments.window * span + segments.start, moments, "right") - 1
         states = history.states(segment, times.ravel().astype(np.int64))
-        if self._operator and len(spells.window):
+        if self.operator and len(spells.window):
             spell = np.searchsorted(spells.window * span + spells.start, moments, "right") - 1
             during = (spell >= 0) & (moments < (spells.window * span + spells.stop)[spell])
             states = states.replace(

@@ -10,6 +10,7 @@ weight of the one moment, and it lets the whole day count.
 import copy
 import dataclasses
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from firmgrid.arrays import Floats
 from firmgrid.evaluate.protocol import Outcome, batch_size, new_evaluator
 from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
-from firmgrid.montecarlo.chronology.days import DaySimulator, days_around
+from firmgrid.montecarlo.chronology.days import DaySimulator, days_around, low_levels
 from firmgrid.montecarlo.chronology.history import ChronologySampler
 from firmgrid.montecarlo.common_random_numbers import Variant
 from firmgrid.montecarlo.importance.cross_entropy import Pilot
@@ -39,6 +40,7 @@ from firmgrid.montecarlo.states.sampler import first_number
 from firmgrid.montecarlo.stopping import StoppingRule
 from firmgrid.recorders.batch import Batch
 from firmgrid.system.grid import Grid
+from firmgrid.system.numbering import floats
 
 _BATCH = 2048
 _MOST_DAYS = 2_000_000
@@ -111,6 +113,17 @@ class WeightedDays(WeightedSource):
         day_cost = _DAY_COST_H + self._pilot_hours / self._pilot_days
         return pilot.variance * day_cost <= trial.variance * self.request.grids[0].network.hours
 
+    @cached_property
+    def _low(self) -> dict[object, float]:
+        """Where each store starts a look-back, by the grids that are aimed at."""
+        low: dict[object, float] = {}
+        for grid in self.request.aimed_at:
+            levels = low_levels(grid, self.options.for_losses_only()).tolist()
+            low |= {
+                x: min(low.get(x, mwh), mwh) for x, mwh in zip(grid.stores, levels, strict=True)
+            }
+        return low
+
     def control(self, grid: Grid) -> None:
         return None
 
@@ -157,7 +170,7 @@ class WeightedDays(WeightedSource):
         return draw
 
     def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator:
-        simulator = DaySimulator(grid, options)
+        simulator = DaySimulator(grid, options, floats(self._low.get(x, 0.0) for x in grid.stores))
 
         def simulate(samples: Samples) -> Iterator[Batch]:
             days = days_around(grid, options.seed, samples.number, samples.states)

@@ -72,10 +72,14 @@ class Run(Bundle):
     lateness: Floats
     """Both have a row for discharging and a row for charging."""
     unit_share: Floats
+    start_level: Floats
+    """Of each store as a window starts, unless that is with the study period."""
+    lowest: Floats
+    """The least that each store has held."""
     watch_until: Floats
     """By window: the time from which its result counts."""
     unknown: Floats
-    """By store: how much more it might hold then, had it not started empty."""
+    """By store: how much more it might hold then, had it started full."""
     doubt: Floats
     """By window: the sum of that over the stores that ran out afterwards, in MWh."""
     accounts: Floats
@@ -161,11 +165,10 @@ def run_stores(
 
 @inline
 def _begin(stores: Stores, run: Run, start: float) -> None:
-    """A window starts with empty stores, unless it starts with the study period."""
     run.time[0], run.cursor[FIRST_SPELL] = start if start > 0.0 else -1.0, run.cursor[SPELLS]
     for store in range(len(run.level)):
-        level = 0.0 if start > 0.0 else stores.initial[store]
-        run.unknown[store] = stores.energy[store] * (start > 0.0)
+        level = run.start_level[store] if start > 0.0 else stores.initial[store]
+        run.unknown[store] = (stores.energy[store] - level) * (start > 0.0)
         owes = level < stores.energy[store]
         run.level[store] = level
         run.deadline[store] = start + stores.payback_h[store] if owes else math.inf
@@ -209,6 +212,7 @@ def _watch(stores: Stores, run: Run, window: int, time: float) -> None:
     one seemed scarce.
     """
     for store in range(len(run.level)):
+        run.lowest[store] = min(run.lowest[store], run.level[store])
         if time <= run.watch_until[window]:
             run.unknown[store] = min(run.unknown[store], stores.energy[store] - run.level[store])
         if time < run.watch_until[window] or run.unknown[store] <= 0.0:
