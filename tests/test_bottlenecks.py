@@ -161,6 +161,7 @@ def test_a_line_is_also_worth_what_it_recharges():
     )
     (branch,), (cut,) = (result.breakdowns[x] for x in ("branches", "cuts"))
     assert branch["eens_per_mw"].value == pytest.approx(240)
+    assert branch["eens_per_mw"].stderr == 0
     assert branch["binding"].value == pytest.approx(60)
     assert (cut["at_limit"], cut["eens"].value) == ("AB", pytest.approx(600))
     assert values(result, "sites", "bus", "eens_per_mw") == pytest.approx({"A": 0, "B": 240})
@@ -218,8 +219,8 @@ def compare_with_assess(result, network, years, check):
     check(causes["islanding"]["eens"], apart - plate)
     check(causes["congestion"]["eens"], now - apart)
     assert sum(row["share"] for row in causes.values()) == pytest.approx(1)
-    rating = rows_by(result, "branches", "branch")["AC"]["eens_per_mw"]
-    check(rating, now - lost(network.update("AC", rating_mw=71)))
+    rating = rows_by(result, "branches", "branch")["BC"]["eens_per_mw"]
+    check(rating, now - lost(network.update("BC", rating_mw=61)))
     twin = dataclasses.replace(network.find("AC"), name="AC, second circuit")
     check(result.breakdowns["circuits"][0]["eens_saved"], now - lost(network.add(twin)))
     for bus in "AD":
@@ -243,25 +244,25 @@ def test_a_subset_of_sampled_days_agrees_with_whole_years(monkeypatch):
         error = np.hypot(found.stderr, by_year.std() / np.sqrt(len(by_year)))
         assert abs(found.value - by_year.mean()) < 4 * error < 0.5 * by_year.mean()
 
-    monkeypatch.setattr(job, "CHUNK_WORK", 3e5)
+    monkeypatch.setattr(job, "CHUNK_WORK", 4e5)
     network = hourly(BATTERY)
-    result = fg.bottlenecks(network, samples=16_384, circuits="AC", workers=1)
+    result = fg.bottlenecks(network, samples=12_000, circuits="AC", workers=1)
     assert any("random subset" in note for note in result.notes)
     compare_with_assess(result, network, 8000, check)
 
 
 def test_four_state_units_are_audited_by_whole_years(run_json, tmp_path):
-    hourly(*IN_TIME["four-state"]).save(tmp_path / "peaker")
+    fg.save(hourly(*IN_TIME["four-state"]), tmp_path / "peaker")
     found = run_json("bottlenecks", tmp_path / "peaker", "--max-years", 300)
     assert (found["method"], found["years"], found["converged"]) == ("sequential", 300, False)
 
 
 @pytest.mark.parametrize(
-    ("network", "samples"), [(meshed(), 36_000), (hourly(BATTERY), 4200)], ids=["states", "days"]
+    ("network", "samples"), [(meshed(), 36_000), (hourly(BATTERY), 2100)], ids=["states", "days"]
 )
 def test_digits_do_not_depend_on_workers_or_on_stopping_and_resuming(network, samples, tmp_path):
     def interrupt(done):
-        if done > 0.3:
+        if done > 0.1:
             raise KeyboardInterrupt
 
     whole = fg.bottlenecks(network, samples=samples, workers=1)

@@ -96,7 +96,7 @@ def bottlenecks(
         options = dataclasses.replace(options, method=method, quality=False)
         grid = grid_of(with_firm_unit(given.network))
         request = Request(
-            [grid], options, "audit.", controlled=method == "sampling", beyond_plate=True
+            [grid], options, "audit.", [grid], controlled=method == "sampling", beyond_plate=True
         )
         with execution.step(0, _TRIAL_SHARE):
             doubled, batch = plan_audit(request, execution, named)

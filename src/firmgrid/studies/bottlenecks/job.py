@@ -77,7 +77,10 @@ class Audit(Job):
         if cause == GENERATION and self.control and self.control.exact:
             return Estimate(known, 0.0, "")
         tally, quantity = total.tallies["causes"], 2 * cause + kind
-        found = tally.estimate(quantity, known, self.ceilings[kind], "", self.unseen_share)
+        ceiling, share, cap = self.ceilings[kind], self.unseen_share, math.inf
+        if cause in (ISLANDING, CONGESTION):
+            cap = tally.cap_on_parts(2 * NETWORK + kind, ceiling, share)
+        found = tally.estimate(quantity, known, ceiling, "", share, cap)
         if cause != GENERATION:
             found = found.widened(as_harm(self.grid, self._estimator.missed(tally.samples))[kind])
         if cause in (TOTAL, GENERATION):
@@ -147,13 +150,12 @@ class _Auditor:
     def __init__(self, job: Audit) -> None:
         self._job, source, grid = job, job.source, job.grid
         self._differences, self._cuts = FiniteDifferences(source), CutFinder(source)
-        (self._draw, self._simulate), *self._doubled = (
-            (
-                source.drawer(x),
-                source.simulator(x, job.control if x is grid else None, source.options),
-            )
-            for x in source.request.grids
-        )
+        self._draw = source.drawer(grid)
+        self._simulate = source.simulator(grid, job.control, source.options)
+        self._doubled = [
+            (source.unweighted_drawer(x), source.simulator(x, None, source.options))
+            for x in source.request.grids[1:]
+        ]
         self._in_time = source.span != "state"
         # Relief can empty a store or call a peaking unit sooner, and so cause a loss later.
         self._has_memory = bool(grid.stores or grid.network.peaking_units)
@@ -186,7 +188,7 @@ class _Auditor:
 
     def _add_ratings(self, chunk: _Chunk, rows: Ints, harms: Harms, cuts: Attribution) -> None:
         """Where unlimited ratings change nothing, one more MW changes nothing."""
-        sizes = _at_least(chunk.time[rows]) * harms.congestion.any(axis=1)
+        sizes = _at_least((chunk.time * chunk.weights)[rows]) * harms.congestion.any(axis=1)
         runs = 4 * math.log2(2 * len(self._job.grid.branches))
         some, factor = self._choose(chunk, "ratings", rows, sizes, runs)
         saved = self._differences.rating_values(chunk.samples.take(rows[some]), harms.now[some])
@@ -203,7 +205,9 @@ class _Auditor:
         plate = (harms.plate - differences.on_plate(samples, STEP_MW))[:, None]
         if self._in_time:
             limited = harms.congestion.any(axis=1) | harms.islanding.any(axis=1)
-            sizes = _at_least(chunk.time[rows]) * np.where(limited, 1.0, _UNLIKELY)
+            sizes = _at_least((chunk.time * chunk.weights)[rows]) * np.where(
+                limited, 1.0, _UNLIKELY
+            )
         else:
             sizes = np.where(cuts.split | ~differences.has_room(samples, harms.plate), 1.0, 0.0)
         some, factor = self._choose(chunk, "sites", rows, sizes, len(job.grid.buses))
@@ -218,7 +222,7 @@ class _Auditor:
 
     def _add_circuits(self, chunk: _Chunk, start: int, caused: Floats) -> None:
         """Under DC flow a second circuit can cause a loss, so any sample may be chosen."""
-        count, sizes = len(caused), _at_least(caused)
+        count, sizes = len(caused), _at_least(caused * chunk.weights)
         rows, factor = self._choose(chunk, "circuits", np.arange(count), sizes, len(self._doubled))
         saved = np.zeros((len(rows), len(self._doubled), 2))
         for number, (draw, simulate) in enumerate(self._doubled if len(rows) else ()):
@@ -231,14 +235,17 @@ class _Auditor:
     def _choose(
         self, chunk: _Chunk, table: str, rows: Ints, sizes: Floats, runs: float
     ) -> tuple[Ints, Floats]:
-        """Which of the rows to simulate `runs` more times, and what each counts for."""
+        """Which of the rows to simulate `runs` more times, and what each counts for.
+
+        `sizes` are what each is expected to add, with its weight. Those of 0 add nothing.
+        """
         if not self._in_time or not runs:
             return (some := np.flatnonzero(sizes)), np.ones((len(some), 1, 1))
         # Nearly all the work is in the samples that lose load.
         each = chunk.work / max(int(np.count_nonzero(chunk.time)), len(chunk.time) / 8)
         count = _PASSES[table] * CHUNK_WORK / (each * runs)
         chances = uniforms(self._job.source.options.seed, table, chunk.samples.number[rows])
-        found = subsample(sizes * chunk.weights[rows], count, chances[:, 0])
+        found = subsample(sizes, count, chances[:, 0])
         chunk.logs["subsampled"].append(found.largest * (np.array([SUBSAMPLED]) == table))
         return found.rows, found.factor[:, None, None]
 

@@ -47,7 +47,7 @@ def plan_audit(
             (work,) = trial(fewest, fewest).sums["work"]
             plan["audit.chunk"] = np.clip([fewest * CHUNK_WORK // work], fewest, chunk)
         chunk = int(plan["audit.chunk"][0])
-        samples = _CHUNKS_IN_TIME * chunk
+        samples = min(_CHUNKS_IN_TIME * chunk, max(source.rule().most // 2, fewest))
     elif isinstance(source, WeightedSource):
         samples = min(chunk, _WEIGHTED_STATES)
     if named is not None:
