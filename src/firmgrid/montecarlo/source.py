@@ -71,6 +71,8 @@ class Request:
     """Whether the study takes the copper plate off its samples, where it can."""
     stream: str = ""
     """Sets these samples apart from others of the same seed."""
+    stage: str = ""
+    """What the names of its stages begin with in a checkpoint."""
     beyond_plate: bool = False
     """Whether to aim at what the network adds to the copper plate's loss, control or not."""
     plates: dict[Grid, CopperPlate] = field(default_factory=dict)
@@ -140,12 +142,13 @@ class SampleSource(ABC):
 
     def screen(self, grid: Grid, execution: Execution) -> Contingencies:
         """The grid's harmful sets of outages. Those of the same request are found only once."""
-        control = self.request.plate(grid) if self.request.beyond_plate else self.control(grid)
-        known = self.request.screened
-        if (key := (grid, control is None)) not in known:
-            known[key] = screen(
-                grid, control, self.options.evaluator, self.request.band, execution.check
-            )
+        request, controlled = (
+            self.request,
+            self.request.beyond_plate or self.control(grid) is not None,
+        )
+        known, setting = request.screened, (self.options.evaluator, request.band, execution.check)
+        if (key := (grid, controlled, request.band.tobytes())) not in known:
+            known[key] = screen(request.plate(grid), *setting, controlled=controlled)
         self._screened[grid] = known[key]
         return known[key]
 
@@ -179,6 +182,10 @@ class SampleSource(ABC):
         """How much of the whole load an event that was not seen could add to a sample."""
         return 1.0
 
+    def bound_factor(self, grid: Grid) -> float:
+        """How many times as large as that it could be, at worst."""
+        return 1.0
+
     def estimator(self, grid: Grid) -> ControlVariateEstimator:
         shortcuts = self.options.evaluator.shortcuts
         return ControlVariateEstimator(
@@ -186,6 +193,7 @@ class SampleSource(ABC):
             self.control(grid),
             self.unseen_share(grid),
             self.rare_losses(grid),
+            self.bound_factor(grid),
             shortcuts=shortcuts,
         )
 
