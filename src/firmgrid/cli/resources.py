@@ -3,6 +3,7 @@
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 import firmgrid as fg
 from firmgrid.cli import flags
@@ -12,11 +13,18 @@ from firmgrid.cli.results import deliver, print_heading, print_indices, print_le
 @click.command()
 @flags.network
 @click.option("--years", type=flags.Count(), default=1000, help="Replications. Default: 1000.")
+@click.option(
+    "--tolerance", type=float, metavar="T", help="Or stop at this relative standard error of TEAC."
+)
+@click.option("--max-years", type=flags.Count(), help="Give up on the tolerance after N (2e5).")
 @flags.seed
+@flags.execution
 @flags.as_json
 @flags.out
 def availability(network: "fg.Network", **options: Any) -> None:
     """Simulate each generator's availability."""
+    if click.get_current_context().get_parameter_source("years") is ParameterSource.DEFAULT:
+        del options["years"]
     deliver(fg.availability, network, _print_result, **options)
 
 
@@ -49,11 +57,20 @@ def _print_result(result: "fg.StudyResult") -> None:
 @flags.peak
 @flags.load_scale
 @flags.load_uncertainty
-@click.option("--samples", type=flags.Count(), help="States for each trial. Default: 1048576.")
-@click.option("--years", type=flags.Count(), help="Study periods for each trial. Default: 4096.")
+@click.option("--samples", type=flags.Count(), help="Exactly N states, or days, for each trial.")
+@click.option("--years", type=flags.Count(), help="Exactly N study periods for each trial.")
+@click.option(
+    "--tolerance",
+    type=float,
+    metavar="T",
+    help="Stop at this relative standard error. Default: 0.02, and 0.001 for the peak load.",
+)
+@click.option("--max-samples", type=flags.Count(), help="Give up on the tolerance after N (2e7).")
+@click.option("--max-years", type=flags.Count(), help="Whole years only, and at most N (2e5).")
 @flags.seed
 @flags.plain
-@flags.workers
+@flags.importance("on")
+@flags.execution
 @flags.as_json
 @flags.out
 def credit(network: "fg.Network", resources: tuple[str, ...], **options: Any) -> None:
