@@ -122,6 +122,20 @@ def test_a_time_limit_gives_a_result_that_has_not_converged(run_json, flags):
     assert any("stopped at its limit" in note for note in found["notes"])
 
 
+def test_after_ctrl_c_no_new_screen_is_begun(rts79, monkeypatch):
+    """It would first compile the solver, for most of a minute."""
+    begun = []
+
+    def interrupted(*_, **__):
+        begun.append(True)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("firmgrid.montecarlo.source.screen", interrupted)
+    with pytest.raises(fg.Interrupted):
+        fg.assess(rts79)
+    assert len(begun) == 1
+
+
 def start(*arguments, **streams):
     return subprocess.Popen([sys.executable, "-m", *map(str, arguments)], text=True, **streams)
 

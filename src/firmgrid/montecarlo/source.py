@@ -222,7 +222,7 @@ def choose_source(
     kinds.sort(key=lambda kind: (-kind.priority, kind.__name__))
     source = next(filter(None, (kind.offer(request, execution, trial) for kind in kinds)))
     options = request.options
-    if not (options.plain and (options.samples or options.years)):
+    if not (execution.interrupted or (options.plain and (options.samples or options.years))):
         with execution.stoppable():
             source.look_for_rare_losses(execution)
     return source
