@@ -34,6 +34,10 @@ PARTS = {
         ),
         fg.Storage("short", bus="b", power_mw=6, energy_mwh=9),
     ],
+    "seasonal reservoir": [
+        fg.Storage("lake", bus="b", power_mw=8, energy_mwh=900, charge_mw=0, inflow_mw=0.5),
+        fg.Storage("short", bus="b", power_mw=10, energy_mwh=20),
+    ],
     "demand response": [
         fg.DemandResponse("flex", bus="b", power_mw=10, energy_mwh=30, payback_h=7),
         fg.Storage("short", bus="a", power_mw=6, energy_mwh=9),

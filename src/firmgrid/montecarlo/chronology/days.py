@@ -4,10 +4,11 @@ This is pseudo-sequential simulation. Load can only be lost while the state woul
 store idle, so a day without such a moment counts zero. Otherwise the stores' charge matters, and
 that depends on the past, back to the start of the study period at worst.
 
-Let f(k) be the day's result when the stores start low, at the k-th of a series of ever earlier
-times. The last of these is the start of the period, with its true initial charge, so the last f is
-exact. It is f(0) plus the differences f(k + 1) - f(k). If the look-back is lengthened to step k + 1
-only with probability P, and that difference is divided by P, the sum is still unbiased.
+Let f(k) be the day's result when the stores start at the k-th of a series of ever earlier times,
+empty or, for a reservoir, at its usual level. The last of these times is the start of the period,
+with its true initial charge, so the last f is exact. It is f(0) plus the differences
+f(k + 1) - f(k). If the look-back is lengthened to step k + 1 only with probability P, and that
+difference is divided by P, the sum is still unbiased.
 
 Any P above zero would do. The start can matter only through stores that had not filled since, and
 that then ran out. P is what those may have lacked, over the day's loss: 1 where the start may
@@ -15,7 +16,6 @@ decide the result, and small where it is all but certain not to matter.
 """
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,49 +24,20 @@ import numpy as np
 from firmgrid.arrays import Floats, Ints
 from firmgrid.evaluate.protocol import Outcome, new_evaluator
 from firmgrid.execution.options import Options
-from firmgrid.model.resources import Storage
 from firmgrid.montecarlo.chronology.history import ChronologySampler, History
 from firmgrid.montecarlo.chronology.kernels.windows import Windows
 from firmgrid.montecarlo.chronology.slicing import Slicer, Slices, Spells, batch_ends
 from firmgrid.montecarlo.chronology.stores import StorageOperator
-from firmgrid.montecarlo.chronology.years import YearSimulator, years_per_chunk
+from firmgrid.montecarlo.chronology.years import years_per_chunk
 from firmgrid.montecarlo.states.sampler import uniforms
 from firmgrid.recorders.batch import Batch, controlled
 from firmgrid.recorders.timeline import Timeline, find_interruptions
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
-from firmgrid.system.numbering import floats
 
 _FIRST_LOOK_BACK_H, _GROWTH = 16, 4
-_LONG_H, _TRIAL_YEARS = 48, 32
 _FIRST_CHECK, _LATER_CHECK = 1 / 32, 1 / 8
 """The chance of looking further back although the start did not seem to matter."""
-
-
-def low_levels(grid: Grid, options: Options) -> Floats:
-    """A charge that each store is seldom below: none, unless it holds days of its power.
-
-    For those it is the least of some whole years, if half as much use again, and a day's more,
-    would still not empty the store.
-    """
-    long = np.array(
-        [isinstance(x, Storage) and x.energy_mwh > _LONG_H * x.power_mw for x in grid.stores]
-    )
-    if not long.any():
-        return np.zeros(len(grid.stores))
-    simulator, kinds = (
-        YearSimulator(grid, options, None, 0.0),
-        len(grid.ceiling) // grid.network.hours,
-    )
-    numbers = np.arange(max(_TRIAL_YEARS, 3 * kinds) if options.evaluator.shortcuts else 2)
-    for some in np.array_split(numbers, -(-len(numbers) // years_per_chunk(grid))):
-        deque(simulator.simulate(some), 0)
-    assert simulator.operator is not None
-    lowest = simulator.operator.lowest
-    energy, power = (
-        floats(getattr(x, name) for x in grid.stores) for name in ("energy_mwh", "power_mw")
-    )
-    return np.where(long & (lowest > (energy - lowest) / 2 + 24 * power), lowest, 0.0)
 
 
 def days_around(grid: Grid, seed: int, numbers: Ints, moments: States) -> Windows:
@@ -94,14 +65,15 @@ class _Shortages(NamedTuple):
 
 
 class DaySimulator:
-    def __init__(self, grid: Grid, options: Options, low: Floats) -> None:
+    def __init__(self, grid: Grid, options: Options, start_level: Floats) -> None:
         self._grid, self._seed, self._hours = grid, options.seed, grid.network.hours
         self._evaluator = new_evaluator(grid, options.evaluator)
         self._sampler = ChronologySampler(grid, options.seed)
         self._slicer = Slicer(grid, options.evaluator, self._sampler.outlook)
-        self._operator = StorageOperator(self._evaluator, low) if grid.stores else None
+        self._operator = StorageOperator(self._evaluator, start_level) if grid.stores else None
         # A guess at a reservoir's level can be wrong for months, which only the whole past shows.
-        self._growth = (_GROWTH, self._hours if low.any() else _GROWTH)
+        self._growth = (_GROWTH, self._hours if start_level.any() else _GROWTH)
+        self._checks = np.array([_FIRST_CHECK, _LATER_CHECK]) * (4 if start_level.any() else 1)
         self._payback_h = max((x.payback_h for x in grid.network.demand_response), default=0.0)
         self._most_hours = years_per_chunk(grid) * self._hours
 
@@ -115,7 +87,7 @@ class DaySimulator:
         while len(day):
             start = np.maximum(np.floor(shortages.first[day]) - look_back, 0.0)
             spells, doubt, hours = self._follow(days, day, start, shortages)
-            chance = np.clip(doubt, np.where(factor > 1, _LATER_CHECK, _FIRST_CHECK), 1.0)
+            chance = np.clip(doubt, self._checks[1 * (look_back > _FIRST_LOOK_BACK_H)], 1.0)
             further = (
                 uniforms(self._seed, f"look back {look_back}", days.number[day])[:, 0] < chance
             )

@@ -33,9 +33,12 @@ class StorageOperator:
         """`start_level` is as in `Run`; by default the stores start empty."""
         self._evaluator, grid = evaluator, evaluator.grid
         self._stores = stores = _build_stores(grid)
-        self._start_level = 0 * stores.energy if start_level is None else start_level
-        self.lowest = stores.initial.copy()
-        """The least that each store has held in any window so far."""
+        weeks = grid.network.hours // kernels.WEEK_H + 1
+        self._start_level = (
+            np.zeros((weeks, len(grid.stores))) if start_level is None else start_level
+        )
+        self.seen = np.tile([0.0, 0.0, np.inf], (*self._start_level.shape, 1))
+        """As in `Run`, over all windows so far."""
         defers = np.isfinite(stores.payback_h)
         self._problem = new_storage_problem(len(grid.buses), len(grid.branches), stores.bus, defers)
 
@@ -67,7 +70,7 @@ class StorageOperator:
             lateness=np.zeros((2, count)),
             unit_share=np.ones(len(grid.units)),
             start_level=self._start_level,
-            lowest=self.lowest,
+            seen=self.seen,
             watch_until=np.full(windows, np.inf) if watch_until is None else watch_until,
             unknown=np.zeros(count),
             doubt=np.zeros(windows),

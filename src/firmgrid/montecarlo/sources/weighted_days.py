@@ -9,6 +9,7 @@ weight of the one moment, and it lets the whole day count.
 
 import copy
 import dataclasses
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -19,8 +20,10 @@ from firmgrid.arrays import Floats
 from firmgrid.evaluate.protocol import Outcome, batch_size, new_evaluator
 from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
-from firmgrid.montecarlo.chronology.days import DaySimulator, days_around, low_levels
+from firmgrid.montecarlo.chronology.days import DaySimulator, days_around
 from firmgrid.montecarlo.chronology.history import ChronologySampler
+from firmgrid.montecarlo.chronology.kernels.stores import WEEK_H
+from firmgrid.montecarlo.chronology.reservoirs import usual_levels
 from firmgrid.montecarlo.common_random_numbers import Variant
 from firmgrid.montecarlo.importance.cross_entropy import Pilot
 from firmgrid.montecarlo.importance.mixture import Draw
@@ -40,7 +43,6 @@ from firmgrid.montecarlo.states.sampler import first_number
 from firmgrid.montecarlo.stopping import StoppingRule
 from firmgrid.recorders.batch import Batch
 from firmgrid.system.grid import Grid
-from firmgrid.system.numbering import floats
 
 _BATCH = 2048
 _MOST_DAYS = 2_000_000
@@ -114,15 +116,14 @@ class WeightedDays(WeightedSource):
         return pilot.variance * day_cost <= trial.variance * self.request.grids[0].network.hours
 
     @cached_property
-    def _low(self) -> dict[object, float]:
-        """Where each store starts a look-back, by the grids that are aimed at."""
-        low: dict[object, float] = {}
+    def _usual_levels(self) -> dict[object, Floats]:
+        """Of the reservoirs that are far from empty in every grid aimed at: the lowest guess."""
+        guesses = defaultdict(list)
         for grid in self.request.aimed_at:
-            levels = low_levels(grid, self.options.for_losses_only()).tolist()
-            low |= {
-                x: min(low.get(x, mwh), mwh) for x, mwh in zip(grid.stores, levels, strict=True)
-            }
-        return low
+            for store, levels in usual_levels(grid, self.options.for_losses_only()).items():
+                guesses[store].append(levels)
+        safe = {store: own for store, own in guesses.items() if all(x is not None for x in own)}
+        return {store: np.min(np.array(own), axis=0) for store, own in safe.items()}
 
     def control(self, grid: Grid) -> None:
         return None
@@ -170,7 +171,10 @@ class WeightedDays(WeightedSource):
         return draw
 
     def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator:
-        simulator = DaySimulator(grid, options, floats(self._low.get(x, 0.0) for x in grid.stores))
+        levels = np.zeros((grid.network.hours // WEEK_H + 1, len(grid.stores)))
+        for column, store in enumerate(grid.stores):
+            levels[:, column] = self._usual_levels.get(store, 0.0)
+        simulator = DaySimulator(grid, options, levels)
 
         def simulate(samples: Samples) -> Iterator[Batch]:
             days = days_around(grid, options.seed, samples.number, samples.states)

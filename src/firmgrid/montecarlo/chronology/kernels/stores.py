@@ -21,6 +21,7 @@ from firmgrid.system.kernels.states import Fleet, Periods, fill_loads, fill_part
 DONE, NO_ROOM, UNSOLVED = range(3)
 GIVEN, TAKEN, INFLOW, SPILLED, LEAKED, UNPAID, FINAL = range(7)
 WINDOW, SEGMENT, RISK, SPELLS, FIRST_SPELL, SPLITS, ANSWERED = range(7)
+WEEK_H = 168
 _CRUMB_MWH = 1e-9
 _SPILLS, _REFILLS, _SCARCE, _DEFERS = range(4)
 _REFILL_H = 720.0
@@ -73,13 +74,13 @@ class Run(Bundle):
     """Both have a row for discharging and a row for charging."""
     unit_share: Floats
     start_level: Floats
-    """Of each store as a window starts, unless that is with the study period."""
-    lowest: Floats
-    """The least that each store has held."""
+    """By week and store: a guess at its charge as a window starts, or 0 for no guess."""
+    seen: Floats
+    """By week and store: the number of steps, the sum of its charges then, and the least."""
     watch_until: Floats
     """By window: the time from which its result counts."""
     unknown: Floats
-    """By store: how much more it might hold then, had it started full."""
+    """By store: how much more it might hold then, had it not started empty."""
     doubt: Floats
     """By window: the sum of that over the stores that ran out afterwards, in MWh."""
     accounts: Floats
@@ -167,8 +168,10 @@ def run_stores(
 def _begin(stores: Stores, run: Run, start: float) -> None:
     run.time[0], run.cursor[FIRST_SPELL] = start if start > 0.0 else -1.0, run.cursor[SPELLS]
     for store in range(len(run.level)):
-        level = run.start_level[store] if start > 0.0 else stores.initial[store]
-        run.unknown[store] = (stores.energy[store] - level) * (start > 0.0)
+        level = (
+            run.start_level[int(start) // WEEK_H, store] if start > 0.0 else stores.initial[store]
+        )
+        run.unknown[store] = stores.energy[store] * (start > 0.0 and level == 0.0)
         owes = level < stores.energy[store]
         run.level[store] = level
         run.deadline[store] = start + stores.payback_h[store] if owes else math.inf
@@ -212,7 +215,12 @@ def _watch(stores: Stores, run: Run, window: int, time: float) -> None:
     one seemed scarce.
     """
     for store in range(len(run.level)):
-        run.lowest[store] = min(run.lowest[store], run.level[store])
+        seen = run.seen[int(max(time, 0.0)) // WEEK_H, store]
+        seen[0], seen[1], seen[2] = (
+            seen[0] + 1,
+            seen[1] + run.level[store],
+            min(seen[2], run.level[store]),
+        )
         if time <= run.watch_until[window]:
             run.unknown[store] = min(run.unknown[store], stores.energy[store] - run.level[store])
         if time < run.watch_until[window] or run.unknown[store] <= 0.0:
