@@ -36,6 +36,11 @@ def _risk(result: StudyResult, verdict: Verdict) -> Iterator[str]:
         )
     else:
         yield "Load is never lost."
+    if (days := result.indices.get("loss_days")) and days.value:
+        yield (
+            f"Some load is lost on {amount(days)} {period}: the figure to hold against a standard "
+            "of 0.1 days a year."
+        )
     if (eic := result.indices.get("eic")) and eic.value:
         yield f"The interruptions cost {amount(eic)} {period} (EIC)."
     if not is_a_year(result.hours):

@@ -21,7 +21,7 @@ LABELS = {
     "eens": ("EENS", "expected energy not served"),
     "neens": ("NEENS", "EENS over the energy demanded"),
     "lole_days": ("LOLE days", "days with loss of load in their tightest hour"),
-    "loss_days": ("Loss days", "days with any loss of load"),
+    "loss_days": ("Loss days", "days with any loss of load, to hold against 0.1 a year"),
     "lolf": ("LOLF", "how often load is lost"),
     "lold": ("LOLD", "mean length of a loss"),
     "loss_free_years": ("No loss", "share of years with no loss of load"),

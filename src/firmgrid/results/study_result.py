@@ -34,7 +34,7 @@ class StudyResult:
     seed: int | None
     hours: int
     samples: int
-    """How many states were evaluated, or years simulated."""
+    """How many states were evaluated, days sampled or years simulated."""
     years: int | None = None
     effective_samples: float | None = None
     """Under importance sampling: how many equally weighted samples the weights are worth."""
