@@ -192,7 +192,7 @@ def load(array: Floats, block: int) -> Lanes:
     emit=lambda code, data, block, lanes: code.store(lanes, _block(code, data, block), align=8),
 )
 def store(array: Floats, block: int, lanes: Lanes | float) -> None:
-    array.reshape(-1)[WIDTH * block : WIDTH * (block + 1)] = lanes
+    array.reshape(-1)[WIDTH * block : WIDTH * (block + 1)] = cast(Any, lanes)
 
 
 @_compiled(_LANES, _LANES, emit=lambda _, lanes: lanes)
@@ -202,7 +202,7 @@ def filled(number: float) -> Lanes:
 
 @_compiled(_LANES, _MASK, _LANES, _LANES, emit=ir.IRBuilder.select)
 def where(mask: Mask, if_set: Lanes | float, otherwise: Lanes | float) -> Lanes:
-    return _lanes(np.where(cast(Any, mask), _lanes(if_set), _lanes(otherwise)))
+    return _lanes(np.where(cast(Any, mask), cast(Any, if_set), cast(Any, otherwise)))
 
 
 @_compiled(_LANES, _LANES, _LANES, emit=partial(_pick, "<"))
