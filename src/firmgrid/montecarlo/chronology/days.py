@@ -4,10 +4,11 @@ This is pseudo-sequential simulation. Load can only be lost while the state woul
 store idle, so a day without such a moment counts zero. Otherwise the stores' charge matters, and
 that depends on the past, back to the start of the study period at worst.
 
-Let f(k) be the day's result when the stores start empty, at the k-th of a series of ever earlier
-times. The last of these is the start of the period, with its true initial charge, so the last f is
-exact. It is f(0) plus the differences f(k + 1) - f(k). If the look-back is lengthened to step k + 1
-only with probability P, and that difference is divided by P, the sum is still unbiased.
+Let f(k) be the day's result when the stores start at the k-th of a series of ever earlier times,
+empty or, for a reservoir, at its usual level. The last of these times is the start of the period,
+with its true initial charge, so the last f is exact. It is f(0) plus the differences
+f(k + 1) - f(k). If the look-back is lengthened to step k + 1 only with probability P, and that
+difference is divided by P, the sum is still unbiased.
 
 Any P above zero would do. The start can matter only through stores that had not filled since, and
 that then ran out. P is what those may have lacked, over the day's loss: 1 where the start may
@@ -64,12 +65,15 @@ class _Shortages(NamedTuple):
 
 
 class DaySimulator:
-    def __init__(self, grid: Grid, options: Options) -> None:
+    def __init__(self, grid: Grid, options: Options, start_level: Floats) -> None:
         self._grid, self._seed, self._hours = grid, options.seed, grid.network.hours
         self._evaluator = new_evaluator(grid, options.evaluator)
         self._sampler = ChronologySampler(grid, options.seed)
         self._slicer = Slicer(grid, options.evaluator, self._sampler.outlook)
-        self._operator = StorageOperator(self._evaluator) if grid.stores else None
+        self._operator = StorageOperator(self._evaluator, start_level) if grid.stores else None
+        # A guess at a reservoir's level can be wrong for months, which only the whole past shows.
+        self._growth = (_GROWTH, self._hours if start_level.any() else _GROWTH)
+        self._checks = np.array([_FIRST_CHECK, _LATER_CHECK]) * (4 if start_level.any() else 1)
         self._payback_h = max((x.payback_h for x in grid.network.demand_response), default=0.0)
         self._most_hours = years_per_chunk(grid) * self._hours
 
@@ -83,7 +87,7 @@ class DaySimulator:
         while len(day):
             start = np.maximum(np.floor(shortages.first[day]) - look_back, 0.0)
             spells, doubt, hours = self._follow(days, day, start, shortages)
-            chance = np.clip(doubt, np.where(factor > 1, _LATER_CHECK, _FIRST_CHECK), 1.0)
+            chance = np.clip(doubt, self._checks[1 * (look_back > _FIRST_LOOK_BACK_H)], 1.0)
             further = (
                 uniforms(self._seed, f"look back {look_back}", days.number[day])[:, 0] < chance
             )
@@ -94,7 +98,10 @@ class DaySimulator:
             owners.append(day)
             shares.append(share)
             day, factor = day[further], (factor / chance)[further]
-            look_back, simulated = look_back * _GROWTH, simulated + hours
+            look_back, simulated = (
+                look_back * self._growth[look_back > _FIRST_LOOK_BACK_H],
+                simulated + hours,
+            )
 
         spells, owner = Spells.joined(parts), np.concatenate(owners)
         spells = spells.take(np.argsort(owner[spells.window], kind="stable"))
