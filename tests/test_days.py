@@ -191,3 +191,56 @@ def test_what_cannot_be_drawn_backwards_takes_whole_years():
     for options in ({"plain": True}, {"max_years": 10**5}, {"importance": False}):
         result = fg.assess(town(*PARTS["batteries"]), tolerance=0.05, **options)
         assert (result.samples, result.effective_samples) == (result.years, None)
+
+
+def battery_on_one_bus():
+    units = [
+        fg.Generator(f"G{n}", bus="A", capacity_mw=45, forced_outage_rate=0.05, mttr_h=10)
+        for n in range(3)
+    ]
+    return fg.Network(
+        buses=[fg.Bus("A", load_mw=100)],
+        generators=units,
+        storage=[fg.Storage("S", bus="A", power_mw=20, energy_mwh=60)],
+        profiles={"load": 0.8 + 0.2 * np.sin(np.arange(60) * np.pi / 12)},
+    )
+
+
+@pytest.mark.parametrize("effort", [{"tolerance": 0.03}, {"samples": 300}])
+def test_a_run_that_is_stopped_before_it_has_a_plan_resumes_to_the_same_digits(tmp_path, effort):
+    network, file = battery_on_one_bus(), tmp_path / "run"
+    assert not fg.assess(network, checkpoint=file, max_seconds=1e-6, **effort).converged
+    resumed, whole = fg.assess(network, checkpoint=file, **effort), fg.assess(network, **effort)
+    assert (resumed.indices, resumed.years) == (whole.indices, whole.years)
+
+
+def test_a_limit_on_days_holds_where_nothing_can_fail():
+    curve = {"cut_in_ms": 3, "rated_ms": 12, "cut_out_ms": 25, "weibull_scale_ms": 7}
+    farm = fg.WindFarm("wind", bus="A", turbines=30, turbine_mw=5, weibull_shape=2, **curve)
+    network = battery_on_one_bus().replace(generators=[], wind_farms=[farm])
+    assert fg.assess(network, max_samples=50, quality=False).samples == 50
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_cost_of_an_interruption_whose_first_day_is_seldom_drawn(seed):
+    network = fg.Network(
+        buses=[fg.Bus("dark", load_mw=1)],
+        damage_functions=[fg.DamagePoint(duration_h=1, cost_per_kw=1)],
+        profiles={"load": np.ones(8760)},
+    )
+    found = fg.assess(network, method="sequential", samples=200, seed=seed, quality=False)
+    assert_agrees(found.indices["eic"], 8760 * 1000)
+    assert_agrees(found.indices["iear"], 1)
+
+
+def test_days_of_loss_count_those_on_which_a_store_covers_the_peak_and_then_runs_dry():
+    network = fg.Network(
+        buses=[fg.Bus("A", load_mw=100)],
+        generators=[fg.Generator("G", bus="A", capacity_mw=90)],
+        storage=[fg.Storage("S", bus="A", power_mw=10, energy_mwh=15)],
+        profiles={"load": ([0.5] * 17 + [1.0, 0.99, 0.98, 0.97] + [0.5] * 3) * 7},
+    )
+    for effort in ({"years": 2}, {"samples": 500}):
+        found = fg.assess(network, **effort).indices
+        assert_agrees(found["loss_days"], 7)
+        assert found["lole_days"] == found["loss_days"]

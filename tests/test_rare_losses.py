@@ -77,6 +77,27 @@ def test_a_common_mode_and_a_branch_with_units(method):
     assert_city(fg.assess(pocket, method=method, quality=False), true)
 
 
+def pockets():
+    """Whatever backs up the circuits, and the city's EENS."""
+    unit = fg.Generator("local", bus="city", capacity_mw=600)
+    states = [
+        fg.GeneratorState("local", available_mw=mw, probability=p, mean_duration_h=hours)
+        for mw, p, hours in ((600, 0.8, None), (450, 0.19, 30), (0, 0.01, 30))
+    ]
+    yield city(2, 1e-2, 500, unit, *states), 0.01 * city_eens(2, 1e-2)
+    yield city(2, 1e-6).update("C1", forced_outage_rate=1.0), city_eens(1, 1e-6)
+    curve = {"cut_in_ms": 3, "rated_ms": 12, "cut_out_ms": 25, "weibull_scale_ms": 7}
+    farm = fg.WindFarm("wind", bus="city", turbines=100, turbine_mw=5, weibull_shape=2, **curve)
+    alone = fg.Network(buses=[fg.Bus("city", load_mw=CITY_MW)], wind_farms=[farm])
+    yield city(2, 1e-3, 500, farm), 1e-6 * fg.assess(alone, method="convolution").eens.value
+
+
+@pytest.mark.parametrize("method", ["sampling", "sequential"])
+def test_circuits_beside_a_multi_state_unit_a_dead_line_or_a_wind_farm(method):
+    for network, true in pockets():
+        assert_city(fg.assess(network, method=method, quality=False), true)
+
+
 def test_three_cables_on_a_large_grid_and_useful_errors_at_the_other_buses():
     rts = fg.load("rts96")
     cable = {"rating_mw": 300, "reactance_pu": 0.02, "forced_outage_rate": 0.003}

@@ -39,6 +39,8 @@ def test_the_wind_rows_of_kadhem_and_abdul_wahab(name, lole, eens):
     exact = fg.assess(network, method="convolution")
     assert (exact.lole.value, exact.eens.value) == approx((lole, eens), rel=3e-4)
     assert any("multi-state equivalents, in steps of" in note for note in exact.notes)
+    assert not exact.eens.exact
+    assert 0 < exact.eens.stderr < 1e-3 * eens
     simulated = fg.assess(network, flow="copperplate", years=12_000)
     assert_agrees(simulated.lole, lole)
     assert_agrees(simulated.eens, eens)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple
 
 from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats, Ints
@@ -120,7 +120,7 @@ class SampleSource(ABC):
         request: Request,
         execution: Execution,
         trial: "Callable[[SampleSource, int], Trial] | None",
-    ) -> Self | None:
+    ) -> "SampleSource | None":
         """A source, if this kind suits. `trial` runs the study on so many of another's samples."""
         return cls(request)
 

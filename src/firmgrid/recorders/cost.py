@@ -14,6 +14,8 @@ from firmgrid.stats.estimate import Estimate
 from firmgrid.stats.tally import ratio_stderr
 from firmgrid.system.grid import Grid
 
+_LOOSE = 5
+
 
 class Damage:
     """Customer damage functions: straight lines between the points, on logarithmic axes."""
@@ -77,6 +79,7 @@ class Cost(Recorder):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._damage = Damage(self.grid) if by_damage(self.grid, setting.span) else None
+        self._in_days = setting.span == "day"
         self._fixed = has_fixed_costs(self.grid)
 
     def record(self, batch: Batch, into: Accumulator) -> None:
@@ -84,6 +87,12 @@ class Cost(Recorder):
             costs = damage_costs(batch, self._damage)
             into.tallies["damage"] = batch.tally_samples(costs)
             into.tallies["damage_and_elns"] = batch.tally_samples(costs + batch.bus_losses()[1])
+            if self._in_days:
+                events, width = batch.interruptions, costs.shape[1]
+                energy = events.energy * events.weight / self.hours
+                into.sums["priced_mw"] = np.bincount(events.column, energy, width).astype(
+                    np.float64
+                )
         elif self._fixed:
             harms = (batch.harm_of(one, batch.hit) for one in (batch.outcome, batch.control))
             costs, control = (np.column_stack([x[:, COST], x[:, COST] + x[:, MW]]) for x in harms)
@@ -123,7 +132,14 @@ class Cost(Recorder):
             hourly = cost.estimate(
                 column, 0.0, ceilings[column], "", share, cap, self.estimator.bound_factor
             )
-            hourly = hourly.widened(missed[column] * ceilings[column] / (most[column] or 1))
+            unpriced = 0.0
+            if self._in_days and found["elns"].value:
+                # A long interruption is priced on its first day, which may not have been drawn.
+                priced = total.sums["priced_mw"][column] / total.samples
+                per_mw = hourly.value / priced if priced else ceilings[column] / most[column]
+                unpriced = max(found["elns"].value - priced, 0) * per_mw
+            rare = missed[column] * ceilings[column] / (most[column] or 1)
+            hourly = hourly.widened(rare + unpriced)
             found["eic"] = hourly.scaled(self.hours * KW_PER_MW, "$")
             if found["elns"].value:
                 spreads = (
@@ -132,4 +148,11 @@ class Cost(Recorder):
                     both.variance(column),
                 )
                 stderr = ratio_stderr(hourly, found["elns"], spreads, losses.samples)
+                stderr = math.hypot(stderr, unpriced / found["elns"].value)
                 found["iear"] = Estimate(hourly.value / found["elns"].value, stderr, "$/kWh")
+        eic, eens = findings.indices["eic"], findings.indices["eens"]
+        if self._in_days and eic.stderr * eens.value > _LOOSE * eens.stderr * eic.value:
+            findings.notes.append(
+                "EIC is far less certain than EENS: an interruption is priced on the day that "
+                "it begins and some last for many. Whole years (--years) may give it sooner."
+            )

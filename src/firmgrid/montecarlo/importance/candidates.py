@@ -107,12 +107,11 @@ class _Search:
             grid.lines,
             len(grid.units),
         )
-        self._rate = floats(process.probability for process in processes)
-        simple = (
-            len(x.modes) == 1 and x.probability < 1 and x.kind != "wind_farm" for x in processes
+        self._rate = floats(process.modes[0].probability for process in processes)
+        self.simple = np.flatnonzero(
+            [x.kind != "wind_farm" and x.modes[0].probability < 1 for x in processes]
         )
-        self.simple = np.flatnonzero(list(simple))
-        """The processes that can be forced: those with one way to fail."""
+        """The processes that can be forced. A unit with several states is forced to its lowest."""
         peak_mw, part = float(grid.periods.total_load.max()), grid.fleet.outage_part
         hit = [part[list(process.modes[0].outages)] for process in processes]
         self._branches = [own[own >= units] - units for own in hit]

@@ -34,12 +34,13 @@ _BAND_EDGES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8)
 _MOST_TRIED, _MOST_KEPT = 2**15, 3000
 LIKELY = 0.01
 """The probability from which tilts, and plain samples, meet an outage unaided."""
+_LOW_WIND = 0.1
 _NEGLIGIBLE = 1e-6
 """A set's share of the harm of all sets, unless it leads at some bus."""
 
 
 class Contingencies(NamedTuple):
-    """Harm is what a set adds to that of the intact network, beyond what the copper plate shows."""
+    """Harm is what a set adds to that of the usual state, beyond what the copper plate shows."""
 
     sets: Ints
     probability: Floats
@@ -82,7 +83,7 @@ def screen(
     grid = plate.grid
     processes, periods, size = grid.outages.processes, grid.periods, batch_size(grid, solver)
     rate, harm = (
-        floats(one.probability for one in processes),
+        floats(one.modes[0].probability for one in processes),
         _Harm(plate, solver, check, controlled=controlled),
     )
     budget = max(min(2 * size, _MOST_TRIED), min(4 * len(processes), 16 * size))
@@ -155,6 +156,17 @@ def _size(added: sparse.csr_array) -> Floats:
     return mw * (mw > LOSS_MW)
 
 
+def _usual_outages(grid: Grid) -> Ints:
+    """What every set is tried on top of: each part in its median state, and the wind low."""
+    usual: list[int] = []
+    for process in grid.outages.processes:
+        modes = sorted(process.modes, key=lambda x: grid.outages.remaining_fraction[x.outages[0]])
+        level = _LOW_WIND if process.kind == "wind_farm" else 0.5
+        place = int(np.searchsorted(np.cumsum([mode.probability for mode in modes]), level))
+        usual += modes[place].outages if place < len(modes) else ()
+    return ints(usual)
+
+
 class _Harm:
     def __init__(
         self, plate: CopperPlate, solver: Solver, check: Callable[[], None], *, controlled: bool
@@ -163,7 +175,7 @@ class _Harm:
         self._beside_plate = np.array(
             [
                 not controlled
-                and one.probability < LIKELY
+                and one.modes[0].probability < LIKELY
                 and grid.lost_mw[[*one.modes[0].outages]].any()
                 for one in grid.outages.processes
             ],
@@ -177,6 +189,7 @@ class _Harm:
             ints(x for own in outages for x in own),
         )
         self._first, periods = self._counts.cumsum() - self._counts, grid.periods
+        self._usual = _usual_outages(grid)
         self._tightest = int((grid.ceiling - periods.total_load).argmin())
         lines, peaks = grid.lines, periods.load_shapes.argmax(axis=0)[periods.bus_shape]
         peaks = np.where(grid.highest_load > 0, peaks, periods.total_load.argmax())
@@ -215,9 +228,11 @@ class _Harm:
         found, plate = ([sparse.csr_array((0, len(self._grid.buses)))] for _ in range(2))
         for start in range(0, len(states.period), self._batch):
             self._check()
-            batch = evaluate_states(
-                self._evaluator, self._plate, states.between(start, start + self._batch)
-            )
+            some = states.between(start, start + self._batch)
+            if usual := len(self._usual):
+                owner = np.arange(len(some.period)).repeat(usual)
+                some = with_outages(some, owner, np.resize(self._usual, len(owner)))
+            batch = evaluate_states(self._evaluator, self._plate, some)
             for parts, outcome in ((found, batch.outcome), (plate, batch.control)):
                 parts.append(sparse.csr_array(outcome.row_shed)[outcome.row])
         return sparse.csr_array(sparse.vstack(found)), sparse.csr_array(sparse.vstack(plate))

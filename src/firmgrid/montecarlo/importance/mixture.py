@@ -58,7 +58,8 @@ class ExponentialTilts:
         self.process, self.severity = common.process, common.severity
         self.chance = floats(mode.probability for one in common.processes for mode in one.modes)
         self.sound = floats(1 - process.probability for process in common.processes)
-        self.rate = self._by_process(self.chance)
+        self.rate = self.chance[common.first_mode[:-1]]
+        """Of each process's first mode, which is the one that is forced."""
         self.band = band
         self.band_weight = np.maximum(np.bincount(self.band, self.grid.periods.weight), 1e-300)
 
@@ -102,7 +103,8 @@ class ExponentialTilts:
         holds = sparse.csr_array(severity @ keyed)
         state, which = np.repeat(np.arange(holds.shape[0]), np.diff(holds.indptr)), holds.indices
         involved, column = np.unique(sets, return_inverse=True)
-        out, column = severity[:, involved].astype(np.bool_).toarray(), column.reshape(sets.shape)
+        out = severity[:, involved].toarray() == self.severity[self.common.first_mode[involved]]
+        column = column.reshape(sets.shape)
         holds.data[:] = 1.0
         for place in range(own.sum(axis=1).max()):
             holds.data *= out[state, column[which, place]]
@@ -214,6 +216,15 @@ class MixtureSampler:
             )
             - 1
         )
-        modes = modes.replace(period=by_band[np.clip(place, edges[band], edges[band + 1] - 1)])
-        more = family.common.first_mode[mixture.forced[which]]
+        period, sets = (
+            by_band[np.clip(place, edges[band], edges[band + 1] - 1)],
+            mixture.forced[which],
+        )
+        drawn, owner = (
+            modes.outages[: modes.first[-1]],
+            np.arange(size).repeat(np.diff(modes.first)),
+        )
+        kept = (family.process[drawn, np.newaxis] != sets[owner]).all(axis=1)  # one mode at a time
+        modes = States(np.append(0, kept.cumsum())[modes.first], drawn[kept], period)
+        more = family.common.first_mode[sets]
         return with_outages(modes, np.repeat(np.arange(size), more.shape[1]), more.ravel())

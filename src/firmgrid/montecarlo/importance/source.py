@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class WeightedSource(SampleSource):
         request: Request,
         execution: Execution,
         trial: Callable[[SampleSource, int], Trial] | None,
-    ) -> Self | None:
+    ) -> SampleSource | None:
         """The choice counts samples and never seconds, so it is the same on every machine."""
         options, plan = request.options, execution.checkpoint.plan
         if options.plain or options.importance is False or not (self := cls(request)).fits():
@@ -63,8 +63,10 @@ class WeightedSource(SampleSource):
             mixture = None
             with execution.stoppable():
                 mixture = self._plan(execution, None if options.importance else trial)
-            if execution.stopped:
-                return None
+            if execution.stopped:  # go no further than a trial, so that resuming changes nothing
+                plain = cls.plain(request)
+                plain.batch = min(plain.batch, self.trial_size(plain))
+                return plain
             plan |= dict(zip(keys, mixture, strict=True)) if mixture else {keys[0]: np.ones(1)}
             if mixture:
                 plan[request.plan + "band"] = request.band

@@ -84,7 +84,7 @@ class WeightedDays(WeightedSource):
         request: Request,
         execution: Execution,
         trial: Callable[[SampleSource, int], Trial] | None,
-    ) -> "WeightedDays | None":
+    ) -> SampleSource | None:
         options, checkpoint = request.options, execution.checkpoint
         if checkpoint.format == 1:  # its years are the estimate, and are kept as that
             checkpoint.plan[request.plan + "shares"] = np.ones(1)
@@ -98,7 +98,8 @@ class WeightedDays(WeightedSource):
         """The duty of a four-state unit makes a history that cannot be drawn backwards."""
         if any(grid.network.peaking_units for grid in self.request.grids):
             return False
-        return bool(self.options.samples) or super().fits()
+        options = self.options
+        return bool(options.samples or options.max_samples or options.importance) or super().fits()
 
     def trial_size(self, plain: SampleSource) -> int:
         return table_years(self.request.grids[0], self.options)
