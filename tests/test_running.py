@@ -13,9 +13,11 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+from references import assert_agrees
 
 import firmgrid as fg
 from firmgrid.execution import checkpoint
+from firmgrid.execution.backends import Task
 
 FROZEN = Path(__file__).parent / "frozen" / "checkpoint-format-1.npz"
 RUNS = [
@@ -84,6 +86,28 @@ def test_the_frozen_checkpoint_of_format_1_resumes(rbts, tmp_path):
     )
     assert shares == [0.75, 1]
     assert abs(result.eens.value - 133) < 4
+
+
+def test_the_frozen_checkpoint_of_format_2_resumes_with_its_years_and_days(tmp_path, monkeypatch):
+    """It is of a default run, interrupted after all its 500 years and 4,096 of its days."""
+    network, path, chunks = fg.load("rts79", extensions="battery"), tmp_path / "run.npz", []
+    path.write_bytes(FROZEN.with_name("checkpoint-format-2.npz").read_bytes())
+    run_chunk = Task.run_chunk
+
+    def noted(job, start, count):
+        chunks.append((job.source.span, start))
+        return run_chunk(job, start, count)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Task, "run_chunk", noted)
+        patch.setattr("firmgrid.montecarlo.importance.source.run_pilot", None)
+        result = fg.assess(network, checkpoint=path, workers=1)
+    assert min(chunks) == ("day", 4096)
+    assert {span for span, _ in chunks} == {"day"}
+    assert (result.converged, result.years, len(result.tables["years"])) == (True, 500, 500)
+    fresh = fg.assess(network, seed=2)
+    for name, found in result.indices.items():
+        assert_agrees(found, fresh.indices[name], name=name)
 
 
 def test_a_checkpoint_that_cannot_be_written_does_not_end_the_run(rbts, tmp_path, monkeypatch):
