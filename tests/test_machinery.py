@@ -227,19 +227,41 @@ def test_ctrl_c_at_any_moment_exits_130_with_what_there_is(run, tmp_path, moment
             assert "nothing to report" in run("report", out, code=2).stderr
 
 
-@posix
-def test_ctrl_c_waits_for_an_import_to_end_unless_it_is_pressed_twice(tmp_path, monkeypatch):
-    press = "signal.raise_signal(signal.SIGINT)\n"
-    for name, presses in {"pressed_once": 1, "pressed_twice": 2}.items():
-        (tmp_path / f"{name}.py").write_text("import signal\n" + presses * press)
-    monkeypatch.syspath_prepend(tmp_path)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        for name in ("pressed_once", "pressed_twice"):
-            code = f"import {name}, time\nfor _ in range(6000): time.sleep(0.01)"
-            with pytest.raises(KeyboardInterrupt), ctrl_c.handled():
-                exec(code, {"__package__": "firmgrid"})
+@pytest.fixture
+def interrupt():
+    """Run a statement as if firmgrid did, and wait for the Ctrl-C that it presses."""
+
+    def run(statement, **names):
+        code = f"{statement}\nimport time\nfor _ in range(6000): time.sleep(0.01)"
+        with pytest.raises(KeyboardInterrupt), ctrl_c.handled():
+            exec(code, {"__package__": "firmgrid", **names})
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, before)
-    assert ("pressed_once" in sys.modules, "pressed_twice" in sys.modules) == (True, False)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield run
+    signal.signal(signal.SIGINT, before)
+
+
+@posix
+@pytest.mark.parametrize("presses", [1, 2])
+def test_ctrl_c_waits_for_an_import_unless_pressed_twice(interrupt, presses, tmp_path, monkeypatch):
+    name, press = f"pressed_{presses}", "signal.raise_signal(signal.SIGINT)\n"
+    (tmp_path / f"{name}.py").write_text("import signal\n" + presses * press)
+    monkeypatch.syspath_prepend(tmp_path)
+    interrupt(f"import {name}")
+    assert (name in sys.modules) is (presses == 1)
+
+
+@posix
+@pytest.mark.parametrize("kind", ["typingctx", "targetctx"])
+def test_ctrl_c_waits_while_numba_loads_its_registries(interrupt, kind, monkeypatch):
+    """Interrupted there, it fails at every later call."""
+    context, loaded = getattr(numba.njit(lambda: 0), kind), []
+
+    def load():
+        signal.raise_signal(signal.SIGINT)
+        loaded.append(True)
+
+    monkeypatch.setattr(context, "load_additional_registries", load)
+    interrupt("context.refresh()", context=context)
+    assert loaded

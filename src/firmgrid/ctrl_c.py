@@ -1,8 +1,8 @@
 """Acting on Ctrl-C only where that is safe.
 
-Raised inside an import, or in Python code that LLVM or a compiled function has called,
-`KeyboardInterrupt` is lost, becomes another error, or leaves a library half set up. There the
-signal is sent again a moment later instead. A second Ctrl-C does not wait.
+Raised inside an import, while Numba sets itself up, or in Python code that LLVM or a compiled
+function has called, `KeyboardInterrupt` is lost, becomes another error, or leaves a library broken.
+There the signal is sent again a moment later instead. A second Ctrl-C does not wait.
 """
 
 import _thread
@@ -18,10 +18,14 @@ _UNSAFE = (
     "_frozen_importlib",
     "importlib._bootstrap",
     "llvmlite",
+    "numba.core.base.refresh",
+    "numba.core.caching",
     "numba.core.codegen",
     "numba.core.serialize",
+    "numba.core.typing.context.refresh",
     "firmgrid.bundle",
 )
+"""Modules and functions, with all that they call."""
 _RETRY_S = 0.01
 
 
@@ -60,10 +64,10 @@ def _is_unsafe(frame: FrameType | None) -> bool:
     """Only what firmgrid has called counts: a whole study can run inside the user's import."""
     inside = False
     while frame:
-        module = str(frame.f_globals.get("__name__"))
+        place = f"{frame.f_globals.get('__name__')}.{frame.f_code.co_name}"
         if inside and str(frame.f_globals.get("__package__")).startswith("firmgrid"):
             return True
-        inside, frame = inside or module.startswith(_UNSAFE), frame.f_back
+        inside, frame = inside or place.startswith(_UNSAFE), frame.f_back
     return False
 
 
