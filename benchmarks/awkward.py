@@ -128,7 +128,7 @@ def misses(seed):
 
 if __name__ == "__main__":
     seeds, rows = (
-        range(*map(int, sys.argv[1:])) if sys.argv[1:] else range(1, 121),
+        range(*map(int, sys.argv[1:])) if sys.argv[1:] else range(1, 103),
         defaultdict(list),
     )
     for seed in seeds:

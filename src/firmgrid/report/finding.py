@@ -118,6 +118,8 @@ def of_credit(result: StudyResult, standard: Standard) -> Summary:
             f"A peak load of {_briefly(found['peak_load'])} has a LOLE of "
             f"{asked['target_lole']:g} h {per_period(result)}."
         )
+    if not sentences and result.converged is False:
+        sentences.append("The run ended before it had an estimate.")
     headline, *rest = sentences or ["No amount gives the risk that was asked for."]
     return Summary(headline, rest)
 
