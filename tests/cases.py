@@ -117,7 +117,7 @@ def pandapower_json(**changes):
 
 
 PYPSA = {
-    "network.csv": "name,pypsa_version\nValley,1.0\n",
+    "network.csv": "name,pypsa_version\nValley,1.0.0\n",
     "snapshots.csv": ",snapshot,generators\n0,2030-01-01 00:00:00,1\n1,2030-01-01 02:00:00,1\n",
     "buses.csv": "name,v_nom,carrier\nA,200,AC\nB,200,AC\nC,20,AC\ncell,1,battery\ngas,1,gas\n",
     "loads.csv": "name,bus,p_set\nTown,B,\nWorks,B,10\n",
