@@ -127,10 +127,8 @@ def misses(seed):
 
 
 if __name__ == "__main__":
-    seeds, rows = (
-        range(*map(int, sys.argv[1:])) if sys.argv[1:] else range(1, 103),
-        defaultdict(list),
-    )
+    seeds = range(*map(int, sys.argv[1:])) if sys.argv[1:] else range(1, 103)
+    rows = defaultdict(list)
     for seed in seeds:
         for what, errors, converged, sharp in misses(seed):
             rows[what].append((errors, converged, sharp))

@@ -68,17 +68,13 @@ def compare(name, folder, flow, years, release):
         {k: fg.Estimate.from_dict(x) for k, x in r["indices"].items()} for r in (default, plain)
     )
     for index in ("eens", "lole", "lolf"):
-        gap, error = (
-            ours[index].value - long[index].value,
-            ours[index].stderr ** 2 + long[index].stderr ** 2,
-        )
+        gap = ours[index].value - long[index].value
+        error = ours[index].stderr ** 2 + long[index].stderr ** 2
         assert gap**2 < 16 * error, f"{name}: {ours[index]} against {long[index]}"
     assert default["converged"]
     old = assess(folder, release, flow=flow, years=60, plain=True)
-    rate, needed = (
-        60 / old["seconds"],
-        years * (100 * long["eens"].stderr / long["eens"].value) ** 2,
-    )
+    rate = 60 / old["seconds"]
+    needed = years * (100 * long["eens"].stderr / long["eens"].value) ** 2
     figures = (
         years / plain["seconds"],
         rate,

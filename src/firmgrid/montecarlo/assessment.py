@@ -36,10 +36,8 @@ class Assessment(Job):
 
     def new_worker(self) -> Worker:
         source, grid = self.source, self.grid
-        draw, simulate = (
-            source.drawer(grid),
-            source.simulator(grid, source.control(grid), source.options),
-        )
+        draw = source.drawer(grid)
+        simulate = source.simulator(grid, source.control(grid), source.options)
 
         def work(start: int, count: int) -> Accumulator:
             samples, total = draw(start, count), Accumulator(0)
@@ -61,10 +59,8 @@ class Assessment(Job):
     def overlooks(self, total: Accumulator, samples: int) -> bool:
         """Whether so many samples would miss enough to show in LOLE, EENS or EIC."""
         tally, cost = total.tallies["losses"], self.grid.cost
-        means, missed = (
-            self.estimator.known + tally.sums[:, SUM] / tally.samples,
-            self.estimator.missed(samples),
-        )
+        means = self.estimator.known + tally.sums[:, SUM] / tally.samples
+        missed = self.estimator.missed(samples)
         found, rest = (np.append(x[:2], (cost * x[3::2]).sum()) for x in (means, missed))
         return bool((rest > _HARMLESS * (self.rule.tolerance or 0) * np.maximum(found, 0)).any())
 

@@ -53,10 +53,8 @@ class CommonRandomNumbers:
         self.process = np.repeat(np.arange(len(examples)), np.diff(self.first_mode))
         self.processes, keys = list[FailureProcess](), set[str]()
         for number, (one, chances) in enumerate(zip(examples, self._chances, strict=True)):
-            first, name = (
-                self.first_mode[number],
-                f"{one.name}/{number}" if one.key in keys else one.name,
-            )
+            first = self.first_mode[number]
+            name = f"{one.name}/{number}" if one.key in keys else one.name
             modes = tuple(FailureMode(p, (first + n,)) for n, p in enumerate(chances.tolist()))
             self.processes.append(dataclasses.replace(one, name=name, modes=modes))
             keys.add(one.key)
@@ -103,10 +101,8 @@ class Variant:
                 effects[mode], self._kept[mode] = own.outages, own.probability / shared.probability
                 self._mode[own.outages[0]] = mode
         self._counts = ints(map(len, effects))
-        self._first, self._effects = (
-            self._counts.cumsum() - self._counts,
-            ints(x for e in effects for x in e),
-        )
+        self._first = self._counts.cumsum() - self._counts
+        self._effects = ints(x for e in effects for x in e)
 
     def states(self, draw: States, seed: int | str, start: int) -> States:
         """Of the samples from `start` on."""

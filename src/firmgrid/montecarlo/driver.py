@@ -68,10 +68,8 @@ def drive(job: Job, execution: Execution, pause_at: int | None = None) -> Run:
     Out of time, it still runs one chunk of a new job. After Ctrl-C it may have no samples at all.
     """
     stages, rule, batch = execution.checkpoint.stages, job.rule, job.batch
-    first, last = (
-        stages.get(job.stage, Accumulator(0)).samples,
-        min(rule.most, pause_at or rule.most),
-    )
+    first = stages.get(job.stage, Accumulator(0)).samples
+    last = min(rule.most, pause_at or rule.most)
     chunks = ((start, min(batch, last - start)) for start in range(first, last, batch))
 
     def standing() -> tuple[Run, Sequence[Target]]:

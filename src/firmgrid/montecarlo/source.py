@@ -142,10 +142,8 @@ class SampleSource(ABC):
 
     def screen(self, grid: Grid, execution: Execution) -> Contingencies:
         """The grid's harmful sets of outages. Those of the same request are found only once."""
-        request, controlled = (
-            self.request,
-            self.request.beyond_plate or self.control(grid) is not None,
-        )
+        request = self.request
+        controlled = self.request.beyond_plate or self.control(grid) is not None
         known, setting = request.screened, (self.options.evaluator, request.band, execution.check)
         if (key := (grid, controlled, request.band.tobytes())) not in known:
             known[key] = screen(request.plate(grid), *setting, controlled=controlled)

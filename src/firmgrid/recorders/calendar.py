@@ -65,11 +65,9 @@ class Calendar(Recorder):
         new_day = np.diff(window * self.hours + hour // 24, prepend=-1) != 0
         days = batch.by_column(sample, 0, timeline.window_weight[window] * new_day, 1)
         into.tallies["loss_days"] = batch.tally_samples(days)
-        amounts, month, of_day = (
-            (hours, hours * batch.outcome.lns[spell]),
-            self._month[hour],
-            hour % 24,
-        )
+        amounts = (hours, hours * batch.outcome.lns[spell])
+        month = self._month[hour]
+        of_day = hour % 24
         columns = [
             batch.by_column(sample, place, amount, places)
             for amount in amounts

@@ -34,10 +34,8 @@ class Events(Recorder):
         padded = np.append(states.outages, np.zeros(_OUTAGES_LOGGED, np.int64))
         outages = np.where(place < count[:, np.newaxis], padded[first[:, np.newaxis] + place], -1)
         figures = (x[own] for x in (events.hours, events.energy, events.peak))
-        year, start = (
-            timeline.years.number[events.sample[own]],
-            np.maximum(timeline.start[spell], 0),
-        )
+        year = timeline.years.number[events.sample[own]]
+        start = np.maximum(timeline.start[spell], 0)
         into.logs["events"] = [np.column_stack([year, start, *figures, count, outages])]
 
     def compact(self, total: Accumulator) -> None:

@@ -75,18 +75,14 @@ class WellBeing(Recorder):
         hours = years.tight_hours * lacks_reserve(self.grid, years.tight)
         margin = batch.by_column(years.tight_year, 0, hours / self.hours, 1)
         margin -= batch.by_column(batch.sample, 0, batch.weight * (thin & losing), 1)
-        margin, risk = (
-            np.maximum(margin, 0.0),
-            batch.by_column(batch.sample, 0, batch.weight * losing, 1),
-        )
+        margin = np.maximum(margin, 0.0)
+        risk = batch.by_column(batch.sample, 0, batch.weight * losing, 1)
         into.tallies["health"] = batch.tally_samples(np.hstack([margin + risk, margin]))
 
     def finalise(self, total: Accumulator, findings: Findings) -> None:
-        tally, lolp, share = (
-            total.tallies["health"],
-            findings.indices["lolp"],
-            self.estimator.unseen_share,
-        )
+        tally = total.tallies["health"]
+        lolp = findings.indices["lolp"]
+        share = self.estimator.unseen_share
         margin, either = (tally.estimate(row, 0.0, 1.0, "", share) for row in (1, 0))
         margin = margin.at(min(margin.value, 1 - lolp.value))
         stderr = either.stderr if self.estimator.control is None else margin.stderr + lolp.stderr

@@ -120,11 +120,9 @@ class Tally:
         counts one more. That could add `unseen_share` of the ceiling to a sample, up to `cap`.
         For the upper bound that is given while events are few, it is `bound_factor` times that.
         """
-        samples, events, allowance = (
-            self.samples,
-            self.events(quantity),
-            min(unseen_share * ceiling, cap),
-        )
+        samples = self.samples
+        events = self.events(quantity)
+        allowance = min(unseen_share * ceiling, cap)
         # Where the control explains nearly all, many slight events must not hide a larger one.
         unseen = max(self.unseen(quantity, allowance, unseen_share), unseen_share * known)
         stderr = math.sqrt(self.variance(quantity) / samples + (unseen / samples) ** 2)

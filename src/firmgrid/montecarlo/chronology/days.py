@@ -44,10 +44,8 @@ def days_around(grid: Grid, seed: int, numbers: Ints, moments: States) -> Window
     """The calendar day of each state, which holds at a random time within its hour."""
     hours = grid.network.hours
     hour = moments.period % hours
-    start, anchor = (
-        (hour - hour % 24).astype(np.float64),
-        hour + uniforms(seed, "moment", numbers)[:, 0],
-    )
+    start = (hour - hour % 24).astype(np.float64)
+    anchor = hour + uniforms(seed, "moment", numbers)[:, 0]
     return Windows(
         numbers, moments.period - hour, start, np.minimum(start + 24, hours), anchor, moments
     )
@@ -98,10 +96,8 @@ class DaySimulator:
             owners.append(day)
             shares.append(share)
             day, factor = day[further], (factor / chance)[further]
-            look_back, simulated = (
-                look_back * self._growth[look_back > _FIRST_LOOK_BACK_H],
-                simulated + hours,
-            )
+            look_back = look_back * self._growth[look_back > _FIRST_LOOK_BACK_H]
+            simulated = simulated + hours
 
         spells, owner = Spells.joined(parts), np.concatenate(owners)
         spells = spells.take(np.argsort(owner[spells.window], kind="stable"))

@@ -142,16 +142,12 @@ class ChronologySampler:
         # Importance sampling makes more parts out at an anchor than usual.
         out_at_once = self._out_at_once + len(windows.given.outages) / max(count, 1)
         sizes = self._events_per_hour * hours + np.minimum(hours, self._runs) + 2 * out_at_once + 2
-        room, largest = (
-            int(slack * sizes.sum()) + 4 * len(grid.units) + 64,
-            int(slack * sizes.max()),
-        )
+        room = int(slack * sizes.sum()) + 4 * len(grid.units) + 64
+        largest = int(slack * sizes.max())
         events, loose, duty = _events(count, room), _events(8 * largest + 1, 4 * largest), None
         days = self._daily_spare.shape[1] + 2
-        kind, marks = (
-            first_period // self._hours,
-            np.zeros(clocks.outages + len(self._present.down), np.int64),
-        )
+        kind = first_period // self._hours
+        marks = np.zeros(clocks.outages + len(self._present.down), np.int64)
         sieve = Sieve(
             self._daily_spare, kind, probe_times, np.zeros(days), np.zeros(days, np.int64)
         )

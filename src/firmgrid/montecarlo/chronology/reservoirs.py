@@ -22,10 +22,8 @@ def usual_levels(grid: Grid, options: Options) -> dict[Storage, Floats | None]:
     long = [x for x in grid.network.storage if x.energy_mwh > _LONG_H * x.power_mw]
     if not long or not options.evaluator.shortcuts:
         return {}
-    simulator, kinds = (
-        YearSimulator(grid, options, None, 0.0),
-        len(grid.ceiling) // grid.network.hours,
-    )
+    simulator = YearSimulator(grid, options, None, 0.0)
+    kinds = len(grid.ceiling) // grid.network.hours
     numbers = np.arange(max(_TRIAL_YEARS, 3 * kinds))
     for some in np.array_split(numbers, -(-len(numbers) // years_per_chunk(grid))):
         deque(simulator.simulate(some), 0)

@@ -51,15 +51,11 @@ class StorageOperator:
     ) -> Operation:
         """Run the stores through the windows of the slices. `watch_until` is as in `Run`."""
         evaluator, grid, count = self._evaluator, self._evaluator.grid, len(self._stores.bus)
-        short, within, windows = (
-            np.flatnonzero(idle_lns),
-            slices.windows,
-            len(history.windows.number),
-        )
-        first_segment, room = (
-            np.searchsorted(history.segments.window, within.start),
-            2 * len(short) + 1,
-        )
+        short = np.flatnonzero(idle_lns)
+        within = slices.windows
+        windows = len(history.windows.number)
+        first_segment = np.searchsorted(history.segments.window, within.start)
+        room = 2 * len(short) + 1
         run = Run(
             cursor=np.array([within.start, first_segment, 0, 0, 0, 0, 0]),
             time=np.full(2, np.nan),
@@ -124,11 +120,9 @@ def _build_stores(grid: Grid) -> Stores:
     shape, names = number([*(s.profile for s in stores), *(s.inflow_profile for s in stores)])
     rows = grid.calendar.steps * grid.calendar.weather_years
     shapes = np.column_stack([series[name] if name else np.ones(rows) for name in names])
-    power_shape, inflow_shape, mean = (
-        shape[: len(stores)],
-        shape[len(stores) :],
-        shapes.mean(axis=0),
-    )
+    power_shape = shape[: len(stores)]
+    inflow_shape = shape[len(stores) :]
+    mean = shapes.mean(axis=0)
     charge = floats(s.power_mw if s.charge_mw is None else s.charge_mw for s in stores)
     charge_efficiency = floats(store.charge_efficiency for store in stores)
     inflow = floats(store.inflow_mw for store in stores)

@@ -55,10 +55,8 @@ class YearSimulator:
         history, evaluator = self._sampler.years(numbers), self._evaluator
         for slices in self._slicer.slices(history):
             states, size = history.states(slices.segment, slices.hour), len(slices.windows)
-            own, outcome = (
-                slice(slices.windows.start, slices.windows.stop),
-                evaluator.evaluate(states),
-            )
+            own = slice(slices.windows.start, slices.windows.stop)
+            outcome = evaluator.evaluate(states)
             if self.operator:
                 spells, accounts, _ = self.operator.operate(history, slices, outcome.lns)
             else:

@@ -101,12 +101,10 @@ def candidates(grid: Grid, budget: int) -> Candidates:
 
 class _Search:
     def __init__(self, grid: Grid) -> None:
-        self._grid, processes, lines, units = (
-            grid,
-            grid.outages.processes,
-            grid.lines,
-            len(grid.units),
-        )
+        self._grid = grid
+        processes = grid.outages.processes
+        lines = grid.lines
+        units = len(grid.units)
         self._rate = floats(process.modes[0].probability for process in processes)
         self.simple = np.flatnonzero(
             [x.kind != "wind_farm" and x.modes[0].probability < 1 for x in processes]

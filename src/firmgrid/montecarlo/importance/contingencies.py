@@ -82,10 +82,8 @@ def screen(
     """`band` numbers the periods' bands from 0. `check` is called now and then."""
     grid = plate.grid
     processes, periods, size = grid.outages.processes, grid.periods, batch_size(grid, solver)
-    rate, harm = (
-        floats(one.modes[0].probability for one in processes),
-        _Harm(plate, solver, check, controlled=controlled),
-    )
+    rate = floats(one.modes[0].probability for one in processes)
+    harm = _Harm(plate, solver, check, controlled=controlled)
     budget = max(min(2 * size, _MOST_TRIED), min(4 * len(processes), 16 * size))
     tried, stakes, left_out = candidates(grid, budget)
     mw, period = harm.at_worst(tried)
@@ -118,12 +116,10 @@ def screen(
     weights = np.tile(np.append(weight, 0.0), (len(sets), 1))
     weights[:, -1] = np.minimum(weight[band[period]] / 2, _BAND_EDGES[0])
     weights[rows, band[period]] -= weights[:, -1]
-    harms, mean = (
-        sizes * weights,
-        sparse.csr_array(
-            (weights.ravel(), np.arange(when.size), np.arange(len(sets) + 1) * when.shape[1]),
-            (len(sets), when.size),
-        ),
+    harms = sizes * weights
+    mean = sparse.csr_array(
+        (weights.ravel(), np.arange(when.size), np.arange(len(sets) + 1) * when.shape[1]),
+        (len(sets), when.size),
     )
     harms[rows, band[period]] += harms[:, -1]
     probability, by_bus = joint_probability(sets, rate), mean @ added
@@ -184,10 +180,8 @@ class _Harm:
         """Rare losses of generation, which count in full unless the plate is a control variate."""
         self._evaluator, self._batch = new_evaluator(grid, solver), batch_size(grid, solver)
         outages = [process.modes[0].outages for process in grid.outages.processes]
-        self._counts, self._outages = (
-            ints(map(len, outages)),
-            ints(x for own in outages for x in own),
-        )
+        self._counts = ints(map(len, outages))
+        self._outages = ints(x for own in outages for x in own)
         self._first, periods = self._counts.cumsum() - self._counts, grid.periods
         self._usual = _usual_outages(grid)
         self._tightest = int((grid.ceiling - periods.total_load).argmin())

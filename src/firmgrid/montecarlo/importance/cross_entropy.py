@@ -99,10 +99,8 @@ def _pooled(rounds: list[_Harmful]) -> _Harmful:
 
 def _joined(screened: Mixture, *tilted: Mixture) -> Mixture:
     """With equal shares for the forced sets and for each group of tilts."""
-    each, parts = (
-        (1 - PLAIN_SHARE) / (len(tilted) + bool(len(screened.forced))),
-        (screened, *tilted),
-    )
+    each = (1 - PLAIN_SHARE) / (len(tilted) + bool(len(screened.forced)))
+    parts = (screened, *tilted)
     return screened._replace(
         shares=np.concatenate([[PLAIN_SHARE], *(part.shares * each for part in tilted)]),
         tilts=np.vstack([part.tilts for part in parts]),
@@ -121,10 +119,8 @@ def _balanced(family: ExponentialTilts, mixture: Mixture, seen: _Harmful, broad:
         PLAIN_SHARE,
         _LEAST_FORCED * bool(start[-1]),
     )
-    free, moments = (
-        start / start.sum() * (1 - least.sum()),
-        seen.worth * seen.amount / seen.amount.max(),
-    )
+    free = start / start.sum() * (1 - least.sum())
+    moments = seen.worth * seen.amount / seen.amount.max()
     for _ in range(30):
         density = np.einsum("sk,k->s", ratios, least + free)
         slopes = np.einsum("s,sk->k", moments / density, ratios / density[:, np.newaxis])
@@ -171,18 +167,14 @@ def _fit(
 ) -> Mixture:
     """Weighted expectation-maximisation, which minimises the cross-entropy to the ideal."""
     by_size, size, bands = _by_size(family)[1], family.common.size_mw, len(family.band_weight)
-    member, lost_mw = (
-        _first_members(severity, band, worth, by_size[0]),
-        (by_size * size).sum(axis=1),
-    )
+    member = _first_members(severity, band, worth, by_size[0])
+    lost_mw = (by_size * size).sum(axis=1)
     for _ in range(_FITTING_STEPS):
         owned = (member * worth[:, np.newaxis]).T
         owned = owned[owned.sum(axis=1) > 1e-3 * worth.sum()]
         mass = owned.sum(axis=1, keepdims=True)
-        count, mean = (
-            1 / ((owned / mass) ** 2).sum(axis=1, keepdims=True),
-            (owned @ severity) / mass,
-        )
+        count = 1 / ((owned / mass) ** 2).sum(axis=1, keepdims=True)
+        mean = (owned @ severity) / mass
         # With many processes, chance alone makes some look guilty. So start from tilts by size that
         # lose as many MW, and keep what a likelihood-ratio test says stands out from those.
         base = by_size[np.searchsorted(lost_mw[1:], (mean * size).sum(axis=1))].clip(

@@ -183,10 +183,8 @@ class MixtureSampler:
         parts = [x.states(start, int(size)) for x, size in zip(self._samplers, sizes, strict=True)]
         if sizes[-1]:
             parts[-1] = self._force(parts[-1], start)
-        modes, shares = (
-            States.joined(parts),
-            mixture.forced_shares * (sizes[-1] / count / (forcing or 1)),
-        )
+        modes = States.joined(parts)
+        shares = mixture.forced_shares * (sizes[-1] / count / (forcing or 1))
         drawn = mixture._replace(shares=sizes[:-1] / count, forced_shares=shares)
         ratios = family.component_ratios(
             drawn, family.common.severities(modes), family.band[modes.period]
@@ -216,14 +214,10 @@ class MixtureSampler:
             )
             - 1
         )
-        period, sets = (
-            by_band[np.clip(place, edges[band], edges[band + 1] - 1)],
-            mixture.forced[which],
-        )
-        drawn, owner = (
-            modes.outages[: modes.first[-1]],
-            np.arange(size).repeat(np.diff(modes.first)),
-        )
+        period = by_band[np.clip(place, edges[band], edges[band + 1] - 1)]
+        sets = mixture.forced[which]
+        drawn = modes.outages[: modes.first[-1]]
+        owner = np.arange(size).repeat(np.diff(modes.first))
         kept = (family.process[drawn, np.newaxis] != sets[owner]).all(axis=1)  # one mode at a time
         modes = States(np.append(0, kept.cumsum())[modes.first], drawn[kept], period)
         more = family.common.first_mode[sets]

@@ -135,11 +135,9 @@ class WeightedDays(WeightedSource):
         return super().rule(tolerance, min(most, _MOST_DAYS))
 
     def translator(self, grid: Grid) -> Callable[[Draw], Samples]:
-        variant, seed, hours = (
-            Variant(self.family.common, grid),
-            self.options.seed,
-            grid.network.hours,
-        )
+        variant = Variant(self.family.common, grid)
+        seed = self.options.seed
+        hours = grid.network.hours
         sampler = ChronologySampler(grid, seed)
 
         def translate(draw: Draw) -> Samples:

@@ -152,10 +152,8 @@ def _fuel(grid: Grid, duty: Floats | None) -> Floats:
 
 
 def _losses(source: SampleSource, grid: Grid) -> Measure:
-    draw, simulate = (
-        source.drawer(grid),
-        source.simulator(grid, source.control(grid), source.options),
-    )
+    draw = source.drawer(grid)
+    simulate = source.simulator(grid, source.control(grid), source.options)
     damage = Damage(grid) if by_damage(grid, source.span) else None
 
     def measure(start: int, count: int) -> tuple[Floats, Sequence[int]]:

@@ -26,10 +26,8 @@ class BendersSearch(Search):
         super().__init__(level, max_sets)
         self._candidates = candidates = level.candidates
         study, plates = candidates.study, Plates(candidates.study)
-        self._per_year, self._sampled = (
-            periods_per_year(study.network.hours),
-            study.flow != "copperplate",
-        )
+        self._per_year = periods_per_year(study.network.hours)
+        self._sampled = study.flow != "copperplate"
         self._plate = cache(lambda fleet: plates(candidates.network(fleet, level.growth)).indices)
         self.basis = f"{level.samples:,} sampled states" if self._sampled else "exact figures"
         self._next = NOTHING

@@ -169,10 +169,8 @@ def _after_ctrl_c(searches: Sequence[Search], seed: int) -> StudyResult:
     """A brief assessment where states will do. Days or years would keep the user waiting."""
     if not searches[0].tried:
         raise KeyboardInterrupt
-    candidates, note = (
-        searches[0].level.candidates,
-        "This result is partial: the run was interrupted",
-    )
+    candidates = searches[0].level.candidates
+    note = "This result is partial: the run was interrupted"
     study, finalists = candidates.study, [search.ranking()[:FINALISTS] for search in searches]
     if not candidates.in_time:
         brief = Options(seed=seed, importance=False, samples=_STATES_AFTER_CTRL_C)
