@@ -77,6 +77,14 @@ def test_a_common_mode_and_a_branch_with_units(method):
     assert_city(fg.assess(pocket, method=method, quality=False), true)
 
 
+def test_three_of_four_circuits_with_a_unit():
+    unit = fg.Generator("local", bus="city", capacity_mw=200, forced_outage_rate=0.02, mttr_h=30)
+    found = fg.assess(city(4, 1e-3, 210, unit), importance=True, quality=False).bus_indices["city"]
+    true = 0.02 * city_eens(4, 1e-3, 210) + 0.98 * city_eens(4, 1e-3, 210, 200)
+    assert_agrees(found["eens"], true)
+    assert found["eens"].stderr < 0.2 * true
+
+
 def pockets():
     """Whatever backs up the circuits, and the city's EENS."""
     unit = fg.Generator("local", bus="city", capacity_mw=600)

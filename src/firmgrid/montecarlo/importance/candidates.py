@@ -86,10 +86,7 @@ def candidates(grid: Grid, budget: int) -> Candidates:
         grown = []
         for sets, angles, shares, islanding in search.transfers(level):
             grown.append(search.grown(sets[~islanding, :order], shares[~islanding], order))
-            own = islanding | (order < 3)
-            with_units += search.with_units(
-                sets[own, :order], angles[own], _UNITS_A_SIDE[order - 1]
-            )
+            with_units += search.with_units(sets[:, :order], angles, _UNITS_A_SIDE[order - 1])
         found.append(level := best(grown))
         if 0 < comb(len(search.lines), order + 1) <= budget // (4 * order**2):
             found.append(
