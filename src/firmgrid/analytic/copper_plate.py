@@ -139,18 +139,18 @@ class CopperPlate:
         return self.grid.ceiling - self.grid.periods.total_load
 
     def steps_lost(self, periods: Ints, outages: Ints) -> Ints:
-        """What these outages of units take away, a row for each period: as in `generation`."""
-        plate = self.plate
-        stride = plate.stride[self.grid.fleet.outage_part[outages]]
-        strides = lost_mw(self.grid, periods, outages) / (stride * plate.step_mw) + plate.rounding
-        steps: Ints = stride * strides.astype(np.int64)
+        """What these outages take away, a row for each period: as in `generation`."""
+        plate, part = self.plate, self.grid.fleet.outage_part[outages]
+        of_unit = part < len(self.grid.units)  # a common mode can hold branches too
+        stride, mw = plate.stride[part[of_unit]], lost_mw(self.grid, periods, outages[of_unit])
+        steps = np.zeros((len(periods), len(outages)), np.int64)
+        strides = mw / (stride * plate.step_mw) + plate.rounding
+        steps[:, of_unit] = stride * strides.astype(np.int64)
         return steps
 
     def lost(self, period: int) -> Ints:
         """The steps that each outage takes away in a period."""
-        of_unit = self.grid.fleet.outage_part < len(self.grid.units)
-        lost = np.zeros(len(of_unit), np.int64)
-        lost[of_unit] = self.steps_lost(np.array([period]), np.flatnonzero(of_unit))[0]
+        lost: Ints = self.steps_lost(np.array([period]), np.arange(len(self.grid.outages.part)))[0]
         return lost
 
     def above(self, periods: Ints, limits_mw: Floats, weigh: Weigh = own_chances) -> Floats:
