@@ -88,7 +88,8 @@ def estimate_indices(grid: Grid, options: Options, execution: Execution) -> Find
         rule = StoppingRule(None, table_years(grid, options))
         with execution.step(0, _TRIAL_SHARE):
             years = drive(Assessment(WholeYears(request), rule), execution)
-    run = drive(Assessment(source), execution)
+    with execution.step(_TRIAL_SHARE if years else 0, 1):
+        run = drive(Assessment(source), execution)
     if years and not run.total.samples:
         run, years = years, None
     execution.finish()
