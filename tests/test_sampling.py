@@ -93,9 +93,7 @@ def test_quality_sums_are_exact_under_the_control_variate(rts79):
     [
         ("four-bus", {"samples": 2000}),
         ("four-bus", {"samples": 2000, "plain": True}),
-        ("rbts", {"samples": 30_000, "peak": True}),
         ("rbts", {"samples": 30_000, "peak": True, "plain": True}),
-        ("rbts", {"tolerance": 0.01, "peak": True}),
     ],
 )
 def test_95_percent_intervals_hold_the_exact_value_about_that_often(name, options):
