@@ -127,7 +127,7 @@ def misses(seed):
 
 
 if __name__ == "__main__":
-    seeds = range(*map(int, sys.argv[1:])) if sys.argv[1:] else range(101, 203)
+    seeds = range(*map(int, sys.argv[1:])) if sys.argv[1:] else range(203, 305)
     rows = defaultdict(list)
     for seed in seeds:
         for what, errors, converged, sharp in misses(seed):

@@ -77,7 +77,9 @@ class Sampled:
         )
         row = (math.comb(later, 2) + earlier) * len(PAIRED) + PAIRED.index(quantity)
         missed = self.missed[one, loss] - self.missed[other, loss]
-        return self.pairs.estimate(row, 0.0, unseen * losses, "").widened(missed).stderr
+        share = max(float(self.unseen_share[one]), 1.0)  # weighted differences have a long tail too
+        found = self.pairs.estimate(row, 0.0, unseen * losses / share, "", share)
+        return found.widened(missed).stderr
 
 
 @dataclass(frozen=True)
