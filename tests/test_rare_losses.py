@@ -223,3 +223,16 @@ def test_the_search_reaches_every_cut_of_up_to_four_branches(seed):
     assert cuts
     assert cuts <= tried
     assert len(tried) < 4000  # of 5,035 sets of up to four
+
+
+def test_many_rare_ways_that_are_met_often_together_do_not_swell_the_error():
+    """Each of 40 spurs fails about once in the run, so their sum is seen well enough."""
+    line = {"from_bus": "grid", "rating_mw": 5, "forced_outage_rate": 1e-5, "mttr_h": 8.76}
+    network = fg.Network(
+        buses=[fg.Bus("grid"), *(fg.Bus(f"B{n}", load_mw=1) for n in range(40))],
+        generators=[fg.Generator("firm", bus="grid", capacity_mw=100)],
+        branches=[fg.Branch(f"L{n}", to_bus=f"B{n}", **line) for n in range(40)],
+    )
+    found = fg.assess(network, years=100, quality=False).eens
+    assert_agrees(found, true := 40 * 1e-5 * 8760)
+    assert found.stderr < 0.5 * true

@@ -26,15 +26,16 @@ def loss_ceilings(grid: Grid) -> Floats:
 class RareLosses(NamedTuple):
     """Known ways to lose load that unweighted samples may not have met."""
 
-    means: sparse.csr_array
+    means: sparse.coo_array
     """What each adds to each quantity of the tally `losses`."""
     hits: Floats
-    """How often a sample meets each."""
+    """For each entry, how often a sample meets it, or another that stands for it."""
 
-    def shares(self, samples: int) -> Floats:
-        """How much of each the sample variance may not show: all, unless it is met a few times."""
-        shares: Floats = np.exp(-self.hits * samples / 4)
-        return shares
+    def missed(self, samples: int) -> sparse.coo_array:
+        """What of each the sample variance may not show: all, unless it is met a few times."""
+        means = self.means
+        unmet = means.data * np.exp(-self.hits * samples / 4)
+        return sparse.coo_array((unmet, (means.row, means.col)), means.shape)
 
 
 class ControlVariateEstimator:
@@ -62,7 +63,7 @@ class ControlVariateEstimator:
         """For each quantity of the tally `losses`, about what so many samples may have missed."""
         if (last := self._missed)[0] != samples:
             rare, nothing = self._rare, np.zeros(len(self.known))
-            last = self._missed = samples, rare.shares(samples) @ rare.means if rare else nothing
+            last = self._missed = samples, rare.missed(samples).sum(axis=0) if rare else nothing
         return last[1]
 
     def cap(self, losses: Tally, quantity: int) -> float:

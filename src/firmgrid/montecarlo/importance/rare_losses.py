@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from firmgrid.analytic.copper_plate import CopperPlate
+from firmgrid.arrays import Floats
 from firmgrid.montecarlo.importance.candidates import members
 from firmgrid.montecarlo.importance.contingencies import Contingencies
 from firmgrid.recorders.estimator import RareLosses
@@ -24,7 +25,21 @@ def rare_losses(grid: Grid, found: Contingencies, *, in_years: bool) -> RareLoss
     mw = sparse.hstack([sparse.csr_array(net_mw[:, np.newaxis]), abs(found.by_bus)])
     in_pairs = np.arange(2 * mw.shape[1]).reshape(2, -1).T.ravel()
     means = sparse.csr_array(sparse.hstack([time, mw]))[:, in_pairs]
-    return RareLosses(sparse.csr_array(means * found.probability[:, np.newaxis]), hits)
+    entries = sparse.coo_array(means * found.probability[:, np.newaxis])
+    return RareLosses(entries, _pooled(entries, hits) if in_years else hits[entries.row])
+
+
+def _pooled(means: sparse.coo_array, hits: Floats) -> Floats:
+    """With the hits of every set whose events are at least as large in the same quantity.
+
+    A large grid has thousands of sets that are each met about once. Together they are met often,
+    and then the sample variance shows them.
+    """
+    own = hits[means.row]
+    order = np.lexsort((-means.data / np.maximum(own, 1e-300), means.col))
+    columns = np.split(own[order], np.flatnonzero(np.diff(means.col[order])) + 1)
+    own[order] = np.concatenate([column.cumsum() for column in columns])
+    return own
 
 
 def caveat(
@@ -37,7 +52,7 @@ def caveat(
     """Whether more than the tolerance may have been missed; notes if it is half that or more."""
     grid = plate.grid
     mw, hours, notes = found.probability * abs(found.by_bus.sum(axis=1)), grid.network.hours, []
-    missed = mw * rare.shares(samples) if rare else 0 * mw
+    missed = rare.missed(samples).tocsc()[:, [LNS]].sum(axis=1) if rare else 0 * mw
     material = tolerance * (mw.sum() + plate.means.losses[LNS])
     if missed.sum() > material / 2:
         names = (grid.outages.processes[x].name for x in np.unique(found.sets[missed.argmax()]))
