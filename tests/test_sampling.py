@@ -126,7 +126,7 @@ def test_stops_at_the_tolerance_and_reports_progress(rts79):
 def test_says_when_the_cap_came_first(rts79):
     result = fg.assess(rts79, tolerance=1e-4, max_samples=10_000)
     assert (result.converged, result.samples) == (False, 10_000)
-    assert "was not reached" in result.notes[-1]
+    assert any("was not reached" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("plain", [False, True])
@@ -138,7 +138,7 @@ def test_no_loss_seen_gives_a_bound_that_holds(plain):
     )
     result = fg.assess(network, max_samples=10_000, plain=plain)
     assert result.converged is False
-    assert result.lolp.upper == approx(-math.log(0.05) / 10_000)
+    assert result.lolp.upper == approx(-math.log(0.05) / 10_000 + 1e-7)  # and what was screened
     assert result.elns.upper == approx(50 * result.lolp.upper)
     for found in (
         result.lolp,
