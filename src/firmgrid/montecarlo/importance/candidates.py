@@ -80,7 +80,7 @@ def candidates(grid: Grid, budget: int) -> Candidates:
         np.add.at(left_out, members(sets[dropped]).sum(axis=1), stakes[dropped])
         return sets[ranked[: budget // 4]]
 
-    found = [as_sets(search.simple[:, np.newaxis])]
+    found = [as_sets(search.forceable[:, np.newaxis])]
     level, with_units = as_sets(search.lines[:, np.newaxis]), list(search.units_alone())
     for order in (1, 2, 3):
         grown = []
@@ -103,19 +103,21 @@ class _Search:
         lines = grid.lines
         units = len(grid.units)
         self._rate = floats(process.modes[0].probability for process in processes)
-        self.simple = np.flatnonzero(
+        self.forceable = np.flatnonzero(
             [x.kind != "wind_farm" and x.modes[0].probability < 1 for x in processes]
         )
-        """The processes that can be forced. A unit with several states is forced to its lowest."""
+        """A unit with several states is forced to its lowest."""
         peak_mw, part = float(grid.periods.total_load.max()), grid.fleet.outage_part
         hit = [part[list(process.modes[0].outages)] for process in processes]
         self._branches = [own[own >= units] - units for own in hit]
-        self.lines = ints(n for n in self.simple.tolist() if len(self._branches[n]))
+        self.lines = ints(n for n in self.forceable.tolist() if len(self._branches[n]))
         tightest = (grid.ceiling - grid.periods.total_load).argmin()
         output = grid.fleet.unit_mw * grid.periods.output_shapes[tightest, grid.fleet.unit_shape]
         size = np.append(output, np.minimum(lines.rating.max(axis=1, initial=0), peak_mw))
         self._size, self._peak_mw = floats(size[own].sum() for own in hit), peak_mw
-        self._units = ints(n for n in self.simple.tolist() if hit[n][0] < units and self._size[n])
+        self._units = ints(
+            n for n in self.forceable.tolist() if hit[n][0] < units and self._size[n]
+        )
         self._unit_bus = grid.fleet.unit_bus[[hit[n][0] for n in self._units]]
         self._loads = grid.highest_load / (grid.highest_load.sum() or 1)
         if len(grid.branches):
