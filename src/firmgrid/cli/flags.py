@@ -1,5 +1,7 @@
 """Arguments that mean the same in every command."""
 
+import os
+import re
 from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from functools import reduce, wraps
@@ -23,6 +25,27 @@ class Count(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         raise click.BadParameter(f"{value!r} is not a whole number", ctx, param)
 
 
+_TYPICAL, _TYPICAL_NAME = "--typical-outages", "--typical-outages-name"
+
+
+def with_typical_name(words: list[str]) -> list[str]:
+    """The command line, with a name after --typical-outages handed to an option that takes one.
+
+    The flag itself takes no value, or it would take NETWORK for one.
+    """
+    if not any(word.startswith(_TYPICAL) for word in words):
+        return words
+    from firmgrid.io.typical import TYPICAL
+
+    changed: list[str] = []
+    for word in words:
+        if changed[-1:] == [_TYPICAL] and word.lower() in TYPICAL and not os.path.lexists(word):
+            changed[-1] = f"{_TYPICAL_NAME}={word}"
+        else:
+            changed.append(re.sub(f"^{_TYPICAL}=(?=.)", f"{_TYPICAL_NAME}=", word))
+    return changed
+
+
 _READING_OPTIONS = (
     click.option(
         "--with",
@@ -41,7 +64,16 @@ _READING_OPTIONS = (
     click.option(
         "--typical-outages",
         is_flag=True,
-        help="Assume typical values where outage data is lacking.",
+        callback=lambda context, _, on: context.meta.pop(_TYPICAL_NAME, None) or on,
+        help="Assume typical values where outage data is lacking: those of 1979, or with "
+        "--typical-outages=gads, present-day ones by fuel and size.",
+    ),
+    click.option(
+        _TYPICAL_NAME,
+        hidden=True,
+        is_eager=True,
+        expose_value=False,
+        callback=lambda context, _, name: context.meta.update({_TYPICAL_NAME: name}),
     ),
 )
 READING = ("extensions", "outage_data", "typical_outages")
@@ -66,7 +98,7 @@ def network(command: Callable[..., None]) -> Callable[..., None]:
         network: str,
         extensions: str,
         outage_data: Path | None,
-        typical_outages: bool,
+        typical_outages: bool | str,
         **others: Any,
     ) -> None:
         loaded = fg.load(

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from firmgrid.cli.flags import with_typical_name
 from firmgrid.errors import InputError, InputWarning, SolverError
 from firmgrid.results.wording import harmless
 
@@ -82,6 +83,9 @@ def status_words(done: float) -> str:
 
 class FriendlyGroup(click.Group):
     """Turns errors into messages and exit codes: 2 for bad input, 130 for Ctrl-C, else 1."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, with_typical_name(args))
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):

@@ -11,7 +11,6 @@ from firmgrid.io.delimited import read_csv
 from firmgrid.io.diagnostics import warn
 from firmgrid.io.formats.draft import NEGATIVE_LOAD, WINDING_OF
 from firmgrid.io.records import read_records
-from firmgrid.io.remarks import Remarks
 from firmgrid.io.sheet import Sheet
 from firmgrid.model.columns import Column, Record, fields_of, megawatts, text
 from firmgrid.model.components import Branch
@@ -21,7 +20,6 @@ from firmgrid.model.outage import Repairable
 from firmgrid.model.tables import Table
 from firmgrid.model.unit_models import CommonMode
 
-TYPICAL = Path(__file__).with_name("typical_outages.csv")
 _KINDS = ("generator", "branch", "line", "transformer", "hvdc", "storage")
 _TABLES = {"generators": "generator", "branches": "branch", "storage": "storage"}
 _OUTAGE_COLUMNS = [field.name for field in fields_of(Repairable)]
@@ -80,20 +78,11 @@ class OutageRule(Repairable):
 
 def with_outage_table(network: Network, path: Path) -> Network:
     """The network with the table's outage data in place of its own, wherever a row fits."""
-    rules = _read_rules(path)
-    network, matched = _apply(network, rules, keep_own=False)
+    rules = read_rules(path)
+    network, matched = apply_rules(network, rules, keep_own=False)
     for row in sorted(rules.keys() - matched.keys()):
         named = f" (nothing in service is called {name!r})" if (name := rules[row].name) else ""
         warn(Problem(f"applies to no part{named}", str(path), row))
-    return network
-
-
-def with_typical_outages(network: Network, remarks: Remarks) -> Network:
-    """The network with typical values for the parts that have no outage data."""
-    network, matched = _apply(network, _read_rules(TYPICAL), keep_own=True)
-    if names := [name for row in sorted(matched) for name in matched[row]]:
-        what = "typical outage values, taken from the IEEE test systems and not from this one"
-        remarks.assumed(what, *names, caveat=True)
     return network
 
 
@@ -107,7 +96,7 @@ def notes_on_gaps(network: Network) -> list[str]:
     return notes
 
 
-def _read_rules(path: Path) -> dict[int, OutageRule]:
+def read_rules(path: Path) -> dict[int, OutageRule]:
     """The rules by their row numbers."""
     expected = [field.name for field in fields_of(OutageRule)]
     sheet = Sheet(read_csv(path, expected), expected)
@@ -137,7 +126,7 @@ def _faults(rule: Record) -> list[tuple[str, str]]:
     ] or list(rule.conflicts())
 
 
-def _apply(
+def apply_rules(
     network: Network, rules: Mapping[int, OutageRule], *, keep_own: bool
 ) -> tuple[Network, dict[int, list[str]]]:
     """The changed network, and the names to which each row was applied."""

@@ -13,8 +13,9 @@ from firmgrid.io.folder import (
     read_folder,
 )
 from firmgrid.io.formats.detection import read_foreign
-from firmgrid.io.outage_table import notes_on_gaps, with_outage_table, with_typical_outages
+from firmgrid.io.outage_table import notes_on_gaps, with_outage_table
 from firmgrid.io.remarks import Imported, Remarks, caveats
+from firmgrid.io.typical import with_typical_outages
 from firmgrid.model.naming import split_names
 from firmgrid.model.network import Network
 
@@ -24,7 +25,7 @@ def load(
     *,
     extensions: str | Iterable[str] = (),
     outage_data: str | os.PathLike[str] | None = None,
-    typical_outages: bool = False,
+    typical_outages: bool | str = False,
 ) -> Network:
     """The network in a folder, a file or an object, or else the built-in one of this name.
 
@@ -33,7 +34,8 @@ def load(
             file, the RTS-GMLC tables, or a pandapower or PyPSA network, saved or not.
         extensions: folders in the network's `extensions/`, whose tables are added to its own.
         outage_data: a table of outage data by name, type, size or voltage.
-        typical_outages: give typical values to the parts that still have no outage data.
+        typical_outages: give typical values to the parts that still have no outage data:
+            `True` or `"1979"` for the IEEE test system's, `"gads"` for NERC's of 2020 to 2024.
 
     >>> load("rts79", extensions=["peakers"])
     <Network 'rts79+peakers': 24 buses, 34 generators, 38 branches>
@@ -48,7 +50,7 @@ def import_network(
     *,
     extensions: str | Iterable[str] = (),
     outage_data: str | os.PathLike[str] | None = None,
-    typical_outages: bool = False,
+    typical_outages: bool | str = False,
 ) -> Imported:
     """As `load`, but gives the `network` with the `remarks` on what was dropped or assumed."""
     names = split_names(extensions) if isinstance(extensions, str) else list(extensions)
@@ -61,7 +63,7 @@ def import_network(
     if outage_data is not None:
         network = with_outage_table(network, Path(outage_data))
     if typical_outages:
-        network = with_typical_outages(network, remarks)
+        network = with_typical_outages(network, typical_outages, remarks)
     notes = notes_on_gaps(network) if network.needs_outage_data else network.notes
     if (notes := (*caveats(remarks.gathered()), *notes)) != network.notes:
         network = network.replace(notes=notes)

@@ -9,6 +9,7 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.io.diagnostics import collecting, warn
 from firmgrid.io.settings import checked_settings, read_toml
 from firmgrid.io.sources import built_in_folder, built_in_networks, load
+from firmgrid.io.typical import TYPICAL
 from firmgrid.model.columns import Column, Record, fields_of
 from firmgrid.model.naming import unknown
 from firmgrid.model.network import Network
@@ -81,7 +82,8 @@ def _network(named: Mapping[str, Any], path: Path) -> Network:
         and isinstance(name, str),
         'extensions: must be a list, such as ["wind"]': isinstance(extensions, str | list),
         "outage_data: must be the path of a table": isinstance(outage_data, str | None),
-        "typical_outages: must be true or false": isinstance(typical, bool),
+        'typical_outages: must be true, false, "1979" or "gads"': isinstance(typical, bool)
+        or str(typical).lower() in TYPICAL,
     }
     if causes := [cause for cause, met in demands.items() if not met]:
         raise InputError(Problem(cause, str(path)) for cause in causes)

@@ -1,0 +1,104 @@
+"""Typical outage values, for the parts that have none. Each set is an outage table beside this."""
+
+import dataclasses
+import re
+from collections import defaultdict
+from pathlib import Path
+
+from firmgrid.errors import InputError
+from firmgrid.io.outage_table import apply_rules, read_rules
+from firmgrid.io.remarks import Remarks
+from firmgrid.model.components import Generator
+from firmgrid.model.network import Network
+
+TYPICAL = ("1979", "gads")
+_UNKNOWN = "fossil steam"
+_LARGEST_SIMPLE_CYCLE_MW = 200
+_LARGEST_ENGINE_MW = 20
+_GAS = r"gas|\b(l?ng|cng|methane)\b"
+_OIL = r"oil|petroleum|distillate|\b(dfo|[rhl]fo|fo\d)\b"
+_STEAM = r"steam|boiler|\bst\b"
+# The first that fits decides, so technologies come before fuels.
+_CLASSES = {
+    "external grid": r"external grid",
+    "pumped storage": r"pump|hydrops|\b(phs|psh|ps)\b",
+    "battery": r"batter|storage|\b(b?ess|ba)\b",
+    "wind or solar": r"wind|solar|photovolt|\b(pv|rtpv|csp|wp|wt|ws)\b",
+    "nuclear": r"nuclear|uranium|\b(nuc|[pb]wr|nb|np)\b",
+    "geothermal": r"geotherm",
+    "hydro": r"hydro(?!gen)|water|river|reservoir|\b(ror|hy|wat)\b",
+    "combined cycle": r"combined.?cycle|\b(ccgt|ngcc|igcc|cc|ca|cs)\b",
+    "jet engine": r"jet|aero|\bje\b",
+    "gas turbine": r"(gas|combustion).?turbine|(open|simple).?cycle|peak|\b([os]cgt|ngct|gt|ct)\b",
+    "diesel": r"diesel|engine|recip|internal.?combustion|\b(ice?|rice)\b",
+    "lignite steam": r"lignite|brown.?coal",
+    "coal steam": r"coal|anthracite|bituminous",
+    "oil steam": rf"(?=.*({_OIL}))(?=.*({_STEAM}))",
+    "gas steam": rf"(?=.*({_GAS}))(?=.*({_STEAM}))",
+    "fossil steam": _STEAM,
+}
+_NOT_COVERED = ("wind or solar", "battery")
+
+
+def with_typical_outages(network: Network, choice: object, remarks: Remarks) -> Network:
+    """The network with the chosen set's values for the parts that have no outage data."""
+    name = "1979" if choice == 1 else str(choice).lower()  # NumPy has a true of its own
+    if name not in TYPICAL:
+        raise InputError(f"typical outages: {choice!r} is not one of {', '.join(TYPICAL)}")
+    if name == "gads":
+        network = _with_gads(network, remarks)
+    network, names = _filled(network, "1979")
+    if names:
+        what = "typical outage values, taken from the IEEE test systems and not from this one"
+        remarks.assumed(what, *names, caveat=True)
+    return network
+
+
+def _filled(network: Network, name: str) -> tuple[Network, list[str]]:
+    rules = read_rules(Path(__file__).with_name(f"{name}.csv"))
+    network, matched = apply_rules(network, rules, keep_own=True)
+    return network, [part for row in sorted(matched) for part in matched[row]]
+
+
+def _with_gads(network: Network, remarks: Remarks) -> Network:
+    """The table's rows are for classes, which stand in for the units' own types meanwhile."""
+    classed, said = [], defaultdict(list)
+    for unit in network.generators:
+        found, doubt = gads_class(unit)
+        classed.append(dataclasses.replace(unit, type=found))
+        if doubt and not unit.has_outage_data:
+            said[doubt].append(unit.name)
+    filled, names = _filled(network.replace(generators=classed), "gads")
+    if names:
+        what = (
+            "typical outage values by fuel and size, from NERC's GADS statistics of 2020 to 2024 "
+            "(EFORd, retyped from public copies and unchecked) and not from this system"
+        )
+        remarks.assumed(what, *names, caveat=True)
+    for doubt, units in said.items():
+        remarks.assumed(doubt, *units, caveat=True)
+    pairs = zip(filled.generators, network.generators, strict=True)
+    return network.replace(generators=[dataclasses.replace(a, type=b.type) for a, b in pairs])
+
+
+def gads_class(unit: Generator) -> tuple[str, str | None]:
+    """The class that a unit's `type` and size suggest, and what had to be assumed."""
+    words, mw = re.sub(r"[_\d]+\b|_", " ", unit.type or "").lower(), unit.capacity_mw
+    for name, pattern in _CLASSES.items():
+        if re.search(pattern, words):
+            doubt = "wind, solar and battery plants, which the statistics leave out, never fail"
+            return name, doubt if name in _NOT_COVERED else None
+    if re.search(_GAS, words):
+        doubt = (
+            f"a gas-fired unit is a gas turbine up to {_LARGEST_SIMPLE_CYCLE_MW} MW, and a "
+            "combined cycle above that"
+        )
+        return "gas turbine" if mw <= _LARGEST_SIMPLE_CYCLE_MW else "combined cycle", doubt
+    if re.search(_OIL, words):
+        doubt = (
+            f"an oil-fired unit is a diesel up to {_LARGEST_ENGINE_MW} MW, a gas turbine up to "
+            f"{_LARGEST_SIMPLE_CYCLE_MW} MW, and a steam unit above that"
+        )
+        larger = "gas turbine" if mw <= _LARGEST_SIMPLE_CYCLE_MW else "oil steam"
+        return "diesel" if mw <= _LARGEST_ENGINE_MW else larger, doubt
+    return _UNKNOWN, "a unit whose `type` names no class of the statistics is a fossil steam unit"
