@@ -186,7 +186,7 @@ def test_a_profile_in_use_is_never_taken_for_an_index(read):
         ("Title\nload\n0.5\n1_0\n", "row 4, column load: '1_0' is not a number"),
         ("Title\nload\n0.5\n-1\n", "row 4, column load: -1 is negative"),
         ("hour;load\n1;2,850\n", "'2,850' is ambiguous"),
-        ("time,load\n00:00,1\n00:15,1\n00:30,1\n", "column time: must advance one hour a row"),
+        ("time,load\n00:00,1\n02:00,1\n04:00,1\n", "column time: must advance one hour a row"),
         ("date,load\n2024-01-01,1\n2024-01-02,1\n", "must advance one hour a row"),
         ("0.5\n0.75\n", "has no header"),
         ("load,wind\n1,n/a\n1,0.5\n", "row 2, column wind: 'n/a' is not a number"),

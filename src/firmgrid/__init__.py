@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from firmgrid.errors import InputError, InputWarning, Problem, SolverError
     from firmgrid.io.saving import save
     from firmgrid.io.sources import built_in_networks, import_network, load
+    from firmgrid.model.calendar import Calendar
     from firmgrid.model.components import Branch, Bus, Generator, LoadLevel
     from firmgrid.model.load_models import DamagePoint, LoadFactor, LoadShaping
     from firmgrid.model.network import Network
@@ -40,6 +41,7 @@ _HOMES = {
     "io.sources": ("built_in_networks", "import_network", "load"),
     "studies.assess": ("assess",),
     "studies.single_state": ("StateResult", "master_lp", "solve_state"),
+    "model.calendar": ("Calendar",),
     "model.components": ("Branch", "Bus", "Generator", "LoadLevel"),
     "model.load_models": ("DamagePoint", "LoadFactor", "LoadShaping"),
     "model.resources": ("DemandResponse", "PowerPoint", "Storage", "WindFarm"),
@@ -66,6 +68,7 @@ __all__ = [
     "Alternative",
     "Branch",
     "Bus",
+    "Calendar",
     "CommonMode",
     "DamagePoint",
     "DemandResponse",

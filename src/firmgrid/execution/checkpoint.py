@@ -16,6 +16,7 @@ from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.diagnostics import warn
 from firmgrid.io.output import write_files
+from firmgrid.model.calendar import Calendar
 from firmgrid.model.columns import fields_of
 from firmgrid.model.network import Network
 from firmgrid.model.tables import TABLES
@@ -45,6 +46,11 @@ def fingerprint(network: Network) -> str:
             )
     for name in sorted(network.series):
         digest.update(ascii(name).encode() + network.series[name].astype("<f8").tobytes())
+    if network.calendar:
+        years = len(network.weather_years) or 1
+        pattern = network.calendar.pattern(years)
+        if pattern != Calendar.conventional(network.hours, years).pattern(years):
+            digest.update(pattern)
     return digest.hexdigest()
 
 

@@ -11,7 +11,7 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
 from firmgrid.io.diagnostics import collecting
 from firmgrid.io.profiles import (
-    TIME_HEADINGS,
+    mismatch_notes,
     profiles_named,
     read_profiles,
     warn_of_percentages,
@@ -19,7 +19,9 @@ from firmgrid.io.profiles import (
 )
 from firmgrid.io.records import read_records, write_records
 from firmgrid.io.sheet import Grid, Sheet
+from firmgrid.io.time_columns import TIME_HEADINGS
 from firmgrid.io.weather_years import WEATHER_YEAR
+from firmgrid.model.calendar import Calendar
 from firmgrid.model.columns import Record, fields_of
 from firmgrid.model.network import Network
 from firmgrid.model.tables import TABLES, Table
@@ -67,7 +69,8 @@ def assemble(
     problems = parts.problems
     try:
         given: dict[str, Any] = {**parts.tables, **settings, PROFILES: parts.series}
-        network = Network(**given, weather_years=parts.weather_years)
+        given["notes"] = [*given.get("notes", ()), *dict.fromkeys(parts.time_notes)]
+        network = Network(**given, weather_years=parts.weather_years, calendar=parts.calendar)
     except InputError as error:
         problems += _placed(error.problems, parts.origins, unread, problems)
     if problems:
@@ -92,7 +95,9 @@ def disassemble(network: Network) -> dict[str, Iterator[list[str]]]:
     if network.series:
         records = (record for table in TABLES for record in getattr(network, table.name))
         wanted = profiles_named(records)
-        tables[PROFILES] = write_profiles(network.series, wanted, network.weather_years)
+        tables[PROFILES] = write_profiles(
+            network.series, wanted, network.weather_years, network.calendar
+        )
     return tables
 
 
@@ -106,6 +111,8 @@ class _Parts:
         self.tables: dict[str, list[Record]] = {table.name: [] for table in TABLES}
         self.series: dict[str, Floats] = {}
         self.weather_years: list[str] = []
+        self.calendar: Calendar | None = None
+        self.time_notes: list[str] = []
 
     def read_table(self, table: Table, source: GridSource) -> None:
         expected = [field.name for field in fields_of(table.record)]
@@ -135,6 +142,8 @@ class _Parts:
             cause = "differs from the weather years of the network's other profiles"
             self.problems.append(sheet.problem(cause, column=WEATHER_YEAR))
         self.series |= hours.series
+        self.time_notes += hours.notes + mismatch_notes(self.calendar, hours.calendar, sheet)
+        self.calendar = self.calendar or hours.calendar
         origin = _Origin(sheet.grid.file, hours.row_numbers, profiles=hours.series.keys())
         self.origins[PROFILES].append(origin)
 

@@ -1,12 +1,11 @@
 """The table of hourly profiles, which is read a row at a time because it can be very large."""
 
-import re
-import statistics
 from array import array
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from itertools import count, islice, pairwise
+from pathlib import PurePath
 
 import numpy as np
 
@@ -14,23 +13,32 @@ from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
 from firmgrid.io.diagnostics import warn
+from firmgrid.io.hourly import calendar_of, to_hours
 from firmgrid.io.names import Heading, key, respell, write_name
 from firmgrid.io.numbers import Notation, decimal_marks, is_number, read_number, write_number
 from firmgrid.io.sheet import Sheet
-from firmgrid.io.weather_years import WEATHER_YEAR, read_weather_years, weather_column
+from firmgrid.io.time_columns import (
+    HOUR_BEGINNING,
+    TIME_HEADINGS,
+    Labels,
+    TimeError,
+    holds_times,
+    read_times,
+)
+from firmgrid.io.weather_years import (
+    WEATHER_YEAR,
+    read_weather_years,
+    unequal_years,
+    weather_column,
+)
+from firmgrid.model.calendar import Calendar, written
 from firmgrid.model.columns import Record, fields_of
 from firmgrid.model.components import DEFAULT_PROFILE
 from firmgrid.model.frozen import Profiles
 
-TIME_HEADINGS = frozenset(
-    {"date", "datetime", "snapshot", "time", "timestamp", "year", "month", "week", "day"}
-    | {"h", "he", "hour", "hourending", "hourofday", "hourofyear", "hours", "hr"}
-    | {"index", "period", "step", "t", "timestep", "unnamed:0"}
-)
 _FAULTS_PER_COLUMN = 5
 _SUSPECT_FRACTION = 10
-_CLOCK = re.compile(r"(?<![\d:+])(\d\d?):(\d\d)")
-_DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}")
+_FAULTS_WARNED = 5
 
 
 @dataclass
@@ -41,6 +49,9 @@ class ProfileReading:
     row_numbers: list[int]
     problems: list[Problem]
     weather_years: list[str] = field(default_factory=list)
+    calendar: Calendar | None = None
+    notes: list[str] = field(default_factory=list)
+    """What was assumed or changed in reading the times."""
 
 
 def profiles_named(records: Iterable[Record]) -> set[str]:
@@ -77,22 +88,61 @@ def read_profiles(sheet: Sheet, wanted: Collection[str]) -> ProfileReading:
         cause = f"has no column of fractions, such as {DEFAULT_PROFILE!r}"
         raise InputError(sheet.problem(cause, sheet.header_row))
     sheet.refuse_duplicates(headings[at].name for at in columns)
-    reading, labels = _read_hours(sheet, {headings[at].name: at for at in columns}, first_day[0])
+    timed = [
+        at
+        for at, heading in enumerate(headings)
+        if at not in (weather, *columns) and holds_times(heading.name, [c[at] for c in first_day])
+    ]
+    reading, labels = _read_rows(sheet, {headings[at].name: at for at in columns}, timed)
     for heading in (headings[at] for at in columns):
         unclaimed = not heading.literal and heading.name not in wanted
         if unclaimed and len(reading.series) > 1 and _counts_hours(reading.series[heading.name]):
             del reading.series[heading.name]
-    if weather is not None:
-        reading.weather_years = read_weather_years(sheet, weather, reading.problems)
-        labels.pop(weather, None)
-    others = len(headings) - len(reading.series) - (weather is not None)
-    for at, cells in labels.items():
-        if not _is_hourly(cells, alone=others == 1):
-            cause = f"must advance one hour a row, but starts {cells[0]!r}, {cells[1]!r}"
-            reading.problems.append(sheet.problem(cause, column=headings[at].name or None))
     if len(reading.series) == len(headings):
         _warn_of_gap(sheet, reading.row_numbers)
+    years = {} if weather is None else read_weather_years(sheet, weather, reading.problems)
+    _settle_hours(sheet, reading, [Labels(headings[at].name, labels[at]) for at in timed], years)
     return reading
+
+
+def _settle_hours(
+    sheet: Sheet, reading: ProfileReading, labels: Sequence[Labels], years: Mapping[str, int]
+) -> None:
+    """Turn the reading's rows into hours, and give it its weather years and its calendar."""
+    rows, times = reading.row_numbers, None
+    try:
+        times = read_times(labels)
+    except TimeError as error:
+        row = None if error.row is None else rows[error.row]
+        reading.problems.append(sheet.problem(str(error), row, error.column or None))
+    year = np.repeat(np.arange(len(years) or 1), list(years.values()) or len(rows))
+    hours = to_hours(reading.series, year, times)
+    if len(hours.row) > limits.HOURS:
+        raise InputError(sheet.problem(limits.exceeded(limits.HOURS, "hours")))
+    reading.series, reading.notes = hours.series, hours.notes
+    reading.row_numbers = rows = np.array(rows)[hours.row].tolist()
+    if fault := unequal_years(list(years), hours):
+        reading.problems.append(sheet.problem(fault[0], rows[fault[1]], WEATHER_YEAR))
+        return
+    reading.weather_years = list(years)
+    if times and (calendar := calendar_of(hours, times.dated, len(years) or 1)):
+        reading.calendar = calendar
+        for one in islice(calendar.faults(len(years) or 1), _FAULTS_WARNED):
+            warn(sheet.problem(one.text, rows[one.row], times.column or None))
+
+
+def mismatch_notes(first: Calendar | None, other: Calendar | None, sheet: Sheet) -> list[str]:
+    """Warn if a further table of profiles has other times than the first, and give it as a note."""
+    if not first or not other or len(first) != len(other) or first == other:
+        return []
+    row = int(np.argmax(first.times != other.times))
+    theirs, ours = written(np.array([other.times[row], first.times[row]]))
+    cause = (
+        f"has {theirs} where the first table of profiles has {ours}; the tables are matched row "
+        "by row, and the first gives the dates"
+    )
+    warn(sheet.problem(cause))
+    return [f"{PurePath(sheet.grid.file).name} {cause}."]
 
 
 def warn_of_percentages(profiles: Mapping[str, Floats], file: str) -> None:
@@ -104,7 +154,10 @@ def warn_of_percentages(profiles: Mapping[str, Floats], file: str) -> None:
 
 
 def write_profiles(
-    profiles: Profiles, wanted: Collection[str], weather_years: Sequence[str]
+    profiles: Profiles,
+    wanted: Collection[str],
+    weather_years: Sequence[str],
+    calendar: Calendar | None = None,
 ) -> Iterator[list[str]]:
     """The header and rows of the profiles."""
     reserved = TIME_HEADINGS | {key(name) for name in wanted}
@@ -114,12 +167,24 @@ def write_profiles(
         return key(name) == key(WEATHER_YEAR) or (odd and name not in wanted)
 
     header = [Heading(name, misleads(name)).write() for name in profiles]
-    yield [WEATHER_YEAR, *header] if weather_years else header
-    labels = [[write_name(label)] for label in weather_years] or [[]]
-    years = np.split(np.column_stack(list(profiles.values())), len(labels))
-    for label, hours in zip(labels, years, strict=True):
-        for hour in hours:
-            yield [*label, *map(write_number, hour.tolist())]
+    values = np.column_stack(list(profiles.values()))
+    labels = {}
+    if calendar:
+        taken = {key(name) for name in (*profiles, *wanted)}
+        heading = next(name for name in _time_headings() if key(name) not in taken)
+        labels[heading] = written(calendar.times)
+    if weather_years:
+        hours = len(values) // len(weather_years)
+        labels[WEATHER_YEAR] = [write_name(year) for year in weather_years for _ in range(hours)]
+    yield [*labels, *header]
+    for hour, *label in zip(values, *labels.values(), strict=True):
+        yield [*label, *map(write_number, hour.tolist())]
+
+
+def _time_headings() -> Iterator[str]:
+    """A profile may have the usual heading for its name."""
+    yield HOUR_BEGINNING
+    yield from (f"{HOUR_BEGINNING}_{number}" for number in count(2))
 
 
 def _is_profile(heading: Heading, cells: Iterable[str], wanted: Collection[str]) -> bool:
@@ -132,18 +197,14 @@ def _counts_hours(series: Floats) -> bool:
     return len(series) > 2 and series[0] in (0, 1) and bool(np.all(np.diff(series) == 1))
 
 
-def _read_hours(
-    sheet: Sheet, columns: dict[str, int], first_row: list[str]
-) -> tuple[ProfileReading, dict[int, list[str]]]:
-    """The series, and the cells of each other column that starts with a date or a time."""
+def _read_rows(
+    sheet: Sheet, columns: dict[str, int], timed: Iterable[int]
+) -> tuple[ProfileReading, dict[int, tuple[str, ...]]]:
+    """The series, and the cells of the `timed` columns."""
     places = list(columns.values())
     proofs = (decimal_marks(cells[at] for at in places) for _, cells in sheet.rows([]))
     notation = sheet.grid.notation(next(filter(None, proofs), set()))
-    labels: dict[int, list[str]] = {
-        at: []
-        for at, cell in enumerate(first_row)
-        if (_CLOCK.search(cell) or _DATE.search(cell)) and at not in places
-    }
+    labels: dict[int, list[str]] = {at: [] for at in timed}
     reading = ProfileReading({}, [], [])
     faults: Counter[str] = Counter()
 
@@ -159,7 +220,7 @@ def _read_hours(
 
     values = array("d")
     for number, row in sheet.rows(reading.problems):
-        if len(reading.row_numbers) == limits.HOURS:
+        if len(reading.row_numbers) == limits.HOURS and not labels:
             raise InputError(sheet.problem(limits.exceeded(limits.HOURS, "hours")))
         reading.row_numbers.append(number)
         for at, column in labels.items():
@@ -169,14 +230,14 @@ def _read_hours(
             _plain_numbers(cells, notation)
             or [value(cell, number, name) for name, cell in zip(columns, cells, strict=True)]
         )
-    for name, count in faults.items():
-        if count > _FAULTS_PER_COLUMN:
-            more = f"and {count - _FAULTS_PER_COLUMN} more such cells"
+    for name, found in faults.items():
+        if found > _FAULTS_PER_COLUMN:
+            more = f"and {found - _FAULTS_PER_COLUMN} more such cells"
             reading.problems.append(sheet.problem(more, column=name))
     reading.series = dict(
         zip(columns, np.frombuffer(values).reshape(-1, len(places)).T, strict=True)
     )
-    return reading, labels
+    return reading, {at: tuple(cells) for at, cells in labels.items()}
 
 
 def _plain_numbers(cells: Sequence[str], notation: Notation) -> list[float] | None:
@@ -190,16 +251,6 @@ def _plain_numbers(cells: Sequence[str], notation: Notation) -> list[float] | No
         return list(map(float, cells))
     except ValueError:
         return None
-
-
-def _is_hourly(labels: list[str], alone: bool) -> bool:
-    """Whether these dates or times can be hourly. Clock changes and odd gaps are let pass."""
-    clocks = filter(None, map(_CLOCK.search, labels))
-    minutes = [60 * int(clock[1]) + int(clock[2]) for clock in clocks]
-    if len(minutes) > 1:
-        # Modulo half a day, so that a twelve-hour clock reads the same.
-        return statistics.median_low((later - now) % 720 for now, later in pairwise(minutes)) == 60
-    return bool(minutes) or not alone or len(labels) == 1 or len(set(labels)) < len(labels)
 
 
 def _warn_of_gap(sheet: Sheet, row_numbers: list[int]) -> None:

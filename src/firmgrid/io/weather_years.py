@@ -1,10 +1,15 @@
 """The column of the profiles that says which weather year each hour belongs to."""
 
+from collections.abc import Sequence
 from itertools import groupby
 
+import numpy as np
+
 from firmgrid.errors import Problem
+from firmgrid.io.hourly import Hours
 from firmgrid.io.names import key, read_name
 from firmgrid.io.sheet import Sheet
+from firmgrid.model.calendar import Calendar, written
 
 WEATHER_YEAR = "weather_year"
 
@@ -20,24 +25,40 @@ def weather_column(sheet: Sheet) -> int | None:
     return places[0] if places else None
 
 
-def read_weather_years(sheet: Sheet, at: int, problems: list[Problem]) -> list[str]:
-    """The labels in order; or none, with the first fault added to `problems`."""
+def read_weather_years(sheet: Sheet, at: int, problems: list[Problem]) -> dict[str, int]:
+    """The number of rows under each label, in order; or none, with a fault added to `problems`."""
     lengths: dict[str, int] = {}
     for label, rows in groupby(sheet.rows([]), key=lambda row: read_name(row[1][at])):
         numbers = [number for number, _ in rows]
-        first, hours = next(iter(lengths.items()), (label, len(numbers)))
         if not label:
             cause = "is blank, but every hour needs its weather year"
         elif label in lengths:
             cause = f"{label!r} starts again: the rows of a weather year must be consecutive"
-        elif len(numbers) != hours:
-            cause = (
-                f"{label!r} has {len(numbers)} hours, but {first!r} has {hours}: weather years "
-                "must be of equal length (leave out leap days)"
-            )
         else:
-            lengths[label] = hours
+            lengths[label] = len(numbers)
             continue
         problems.append(sheet.problem(cause, numbers[0], WEATHER_YEAR))
-        return []
-    return list(lengths)
+        return {}
+    return lengths
+
+
+def unequal_years(labels: Sequence[str], hours: Hours) -> tuple[str, int] | None:
+    """The fault of the first year that is not as long as the first, and the hour it starts at."""
+    lengths = np.bincount(hours.year, minlength=len(labels))
+    for odd in np.flatnonzero(lengths != lengths[0]).tolist():
+        advice = "leave out leap days, or give timestamps"
+        if hours.times is not None:
+            spans = (hours.times[hours.year == year][[0, -1]] for year in (odd, 0))
+            advice = "they run from {} to {}, and from {} to {}".format(
+                *written(np.hstack([*spans]))
+            )
+            if gap := next(Calendar(hours.times[hours.year == odd]).faults(), None) or next(
+                Calendar(hours.times[hours.year == 0]).faults(), None
+            ):
+                advice = gap.text
+        cause = (
+            f"{labels[odd]!r} has {lengths[odd]} hours, but {labels[0]!r} has {lengths[0]}: "
+            f"weather years must be of equal length ({advice})"
+        )
+        return cause, int(lengths[:odd].sum())
+    return None

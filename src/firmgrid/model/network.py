@@ -3,11 +3,14 @@
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from firmgrid.errors import InputError, Problem
+from firmgrid.model.calendar import Calendar
 from firmgrid.model.columns import Column, Record, fields_of
 from firmgrid.model.components import Branch, Bus, Generator, LoadLevel
 from firmgrid.model.frozen import Profiles
@@ -25,6 +28,10 @@ if TYPE_CHECKING:
 _BASE_MVA = Column("Base of the per-unit reactances", "MVA", positive=True)
 _LOAD_SCALE = Column("Factor on every load", maximum=1000)
 _SIGMA = Column("Standard deviation of the load forecast", maximum=1 / 3)
+_CALENDAR_DROPPED = (
+    "The profiles were replaced by some of another length, so their dates were dropped and the "
+    "study period starts on 1 January."
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -57,6 +64,8 @@ class Network:
     profiles: Mapping[str, ArrayLike] = field(default_factory=Profiles)
     weather_years: Sequence[str] = ()
     """Labels of the equally likely years that the profiles hold, one after another."""
+    calendar: Calendar | None = None
+    """When each hour of the profiles begins. Without it, at midnight on 1 January."""
     name: str = "network"
     description: str = ""
     source: str = ""
@@ -85,8 +94,15 @@ class Network:
             problems.append(Problem("must be true or false", "network", column="needs_outage_data"))
         if cause := _BASE_MVA.fault(self.base_mva):
             problems.append(Problem(cause, "network", column="base_mva"))
+        if self.calendar is not None and not isinstance(self.calendar, Calendar):
+            object.__setattr__(self, "calendar", Calendar(self.calendar))
+        if self.calendar and len(self.calendar) not in (map(len, profiles.values())):
+            cause = f"has {len(self.calendar)} hours, but the profiles have {_length(profiles)}"
+            problems.append(Problem(cause, "calendar"))
         if problems := problems + find_problems(rows, profiles, self.weather_years):
             raise InputError(problems)
+        unsaid = (note for note in self._calendar_notes() if note not in self.notes)
+        object.__setattr__(self, "notes", (*self.notes, *unsaid))
 
     def __repr__(self) -> str:
         return (
@@ -106,6 +122,11 @@ class Network:
         return next(map(len, self.series.values()), HOURS_PER_YEAR) // (
             len(self.weather_years) or 1
         )
+
+    @cached_property
+    def effective_calendar(self) -> Calendar:
+        """`calendar`, or else the conventional one, for `hours` hours in each weather year."""
+        return self.calendar or Calendar.conventional(self.hours, len(self.weather_years) or 1)
 
     @property
     def peak_mw(self) -> float:
@@ -131,6 +152,14 @@ class Network:
 
     def replace(self, **changes: Any) -> "Network":
         """The network with whole tables or other attributes replaced."""
+        if self.calendar and changes.keys() & {"calendar", "profiles", "weather_years"}:
+            outdated = self._calendar_notes()
+            notes = [note for note in self.notes if note not in outdated]
+            profiles = changes.get("profiles", self.profiles)
+            if "calendar" not in changes and _length(profiles) != len(self.calendar):
+                changes["calendar"] = None
+                notes += [_CALENDAR_DROPPED] * bool(len(profiles))
+            changes.setdefault("notes", notes)
         return dataclasses.replace(self, **changes)
 
     def add(self, *records: Record) -> "Network":
@@ -210,12 +239,19 @@ class Network:
             graph.add_edge(branch.from_bus, branch.to_bus, branch.name, **_attributes(branch))
         return graph
 
+    def _calendar_notes(self) -> list[str]:
+        return self.calendar.notes(len(self.weather_years) or 1) if self.calendar else []
+
     def _with(self, replacements: Mapping[int, Record | None]) -> "Network":
         changed = {
             table.name: [replacements.get(id(row), row) for row in getattr(self, table.name)]
             for table in TABLES
         }
         return self.replace(**{name: list(filter(None, rows)) for name, rows in changed.items()})
+
+
+def _length(profiles: Mapping[str, ArrayLike]) -> int:
+    return max((np.size(profiles[name]) for name in profiles), default=0)
 
 
 def _attributes(record: Record) -> dict[str, Any]:
