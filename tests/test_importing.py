@@ -92,7 +92,7 @@ def test_missing_outage_data_never_passes_for_perfect_reliability(case, run, run
     assert "2 of 3 generators" in run("import", case, folder).stdout
     for source in (case, folder):
         assert "--typical-outages" in run("assess", source, code=2).stderr
-        assert run_json("state", source, "--flow", "copperplate")["load"] == 132
+        assert run_json("state", source, "--flow", "copperplate")["load"] == 125
         assert run_json("check", source, "--flow", "copperplate")["buses"] == 5
     result = run_json("assess", folder, "--typical-outages", "--flow", "copperplate")
     assert result["indices"]["lolp"]["value"] == pytest.approx(0.05, rel=0.05)

@@ -32,12 +32,11 @@ def test_what_is_out_of_service_is_left_out_and_listed(valley):
     ]
 
 
-def test_the_load_of_an_isolated_bus_is_kept_and_shed(valley):
+def test_the_load_of_an_isolated_bus_is_left_out_with_a_note_of_its_size(valley):
     network, about = valley
-    assert about("load of an isolated bus") == ("4",)
     assert about("lines at isolated") + about("generators at isolated") == ("L4_5_1", "G4_1")
-    assert fg.solve_state(network, flow="transport").shedding["4"] == 7
-    assert any("isolated bus" in note for note in network.notes)
+    assert fg.solve_state(network, flow="transport").lns == 0
+    assert "Dropped: the load of isolated buses, 7 MW in all (4)." in network.notes
 
 
 def test_zero_means_unlimited_unknown_or_tiny(valley):
@@ -51,7 +50,7 @@ def test_zero_means_unlimited_unknown_or_tiny(valley):
 
 def test_negative_loads_generate_and_negative_generators_consume(valley):
     network, _ = valley
-    assert [bus.load_mw for bus in network.buses] == [0, 90 + 15, 0, 7, 20]
+    assert [bus.load_mw for bus in network.buses] == [0, 90 + 15, 0, 0, 20]
     assert (network.find("N3").capacity_mw, network.find("N3").forced_outage_rate) == (10, 0)
 
 

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("version", range(29, 36))
 def test_every_version_gives_the_same_system(tmp_path, version):
     network, about = imported(tmp_path, "case.RAW", raw(version))
-    assert [bus.load_mw for bus in network.buses] == [0, 70, 0, 0, 9, 0]
+    assert [bus.load_mw for bus in network.buses] == [0, 70, 0, 0, 0, 0]
     assert (network.buses[1].area, network.buses[1].extra["label"]) == ("7", "B/2, x")
     units = {unit.name: unit.capacity_mw for unit in network.generators}
     assert units == {"G1_A": 200, "G1_C": 33, "N3": 4}

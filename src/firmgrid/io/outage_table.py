@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.delimited import read_csv
 from firmgrid.io.diagnostics import warn
-from firmgrid.io.formats.draft import NEGATIVE_LOAD, WINDING_OF
+from firmgrid.io.formats.draft import NEGATIVE_LOAD, STANDS_FOR, WINDING_OF
 from firmgrid.io.records import read_records
 from firmgrid.io.sheet import Sheet
 from firmgrid.model.columns import Column, Record, fields_of, megawatts, text
@@ -175,7 +175,9 @@ def _traits(
     label = (getattr(part, "type", None) or part.extra.get("type", "")).casefold()
     if not isinstance(part, Branch):
         size = part.capacity_mw if kind == "generator" else part.power_mw
-        return _Traits(name, (kind,), label, size, voltages[part.bus])
+        return _Traits(
+            name, (kind, part.extra.get(STANDS_FOR, kind)), label, size, voltages[part.bus]
+        )
     ends = {kv for one in parts for bus in (one.from_bus, one.to_bus) if (kv := voltages[bus])}
     if part.current == "hvdc":
         sort = "hvdc"

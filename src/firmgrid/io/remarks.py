@@ -38,16 +38,24 @@ class Remarks:
 
     def __init__(self) -> None:
         self._names: dict[tuple[Kind, str, bool], dict[str, None]] = {}
+        self._mw: dict[str, float] = {}
 
     def dropped(self, what: str, *names: str, caveat: bool = False) -> None:
         self._names.setdefault(("dropped", what, caveat), {}).update(dict.fromkeys(names))
+
+    def dropped_power(self, what: str, name: str, mw: float) -> None:
+        """Power that is left out, if there is any. The remark is a caveat, and gives the sum."""
+        if mw:
+            self.dropped(what, name, caveat=True)
+            self._mw[what] = self._mw.get(what, 0) + mw
 
     def assumed(self, what: str, *names: str, caveat: bool = False) -> None:
         self._names.setdefault(("assumed", what, caveat), {}).update(dict.fromkeys(names))
 
     def gathered(self) -> tuple[Remark, ...]:
+        sums = {what: f"{what}, {mw:,.6g} MW in all" for what, mw in self._mw.items()}
         return tuple(
-            Remark(kind, what, tuple(names), caveat)
+            Remark(kind, sums.get(what, what), tuple(names), caveat)
             for (kind, what, caveat), names in sorted(self._names.items(), key=lambda x: x[0][0])
         )
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from firmgrid.errors import InputError, Problem
@@ -24,7 +25,7 @@ def _read_workbook(path: Path) -> Imported:
     sheets = workbook.read_sheets(path)
     if {"bus", "parameters"} <= sheets.keys():
         return pandapower.convert(pandapower_files.from_sheets(path, sheets))
-    if {"buses", "snapshots"} <= sheets.keys():
+    if pypsa_files.are_tables({title: partial(sheets.__getitem__, title) for title in sheets}):
         return pypsa.convert(pypsa_files.from_sheets(path, sheets))
     return Imported(workbook.read_workbook(path, sheets))
 

@@ -19,6 +19,8 @@ from firmgrid.model.tables import TABLES
 
 NEGATIVE_LOAD = "negative load"
 WINDING_OF = "winding_of"
+STANDS_FOR = "stands_for"
+"""The extra column that marks a store as a generator, for the rules of an outage table."""
 
 Megawatts = float | Floats
 """A constant, or a value for each hour."""

@@ -52,7 +52,6 @@ def _convert(fields: Mapping[str, Any], file: str, name: str) -> Imported:
     base = _matrix(fields, "baseMVA", file)
     base_mva = Entry({"baseMVA": base.item() if base.size == 1 else None}, file).positive("baseMVA")
     case = Case(file, name=name, source=f"MATPOWER case {name}", base_mva=base_mva)
-    case.remarks.dropped("resistances, reactive power, voltages, least outputs and ramp limits")
     case.remarks.assumed("a rating is RATE_A, and its MVA are MW")
     if unread := [str(field) for field in fields if field not in _FIELDS]:
         case.remarks.dropped("other fields of the case", *unread)

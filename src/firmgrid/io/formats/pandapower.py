@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from firmgrid.io.formats.entries import Entry
 from firmgrid.io.formats.pandapower_files import Net
-from firmgrid.io.formats.power_flow import Case, Winding
+from firmgrid.io.formats.power_flow import Case, Winding, star_of
 from firmgrid.io.remarks import Imported
 from firmgrid.model.columns import LARGEST_MW
 from firmgrid.model.resources import Storage
@@ -50,7 +50,6 @@ class _Conversion:
 
     def run(self) -> Imported:
         remarks = self.case.remarks
-        remarks.dropped("resistances, reactive power, voltages and least outputs")
         remarks.assumed("a rating is the MVA at nominal voltage and `max_loading_percent`, as MW")
         if any("p_kw" in entry.cells for entry in self.net["load"][:1]):
             raise self.case.error("is in the kW of pandapower 1: save it with a later version")
@@ -186,7 +185,7 @@ class _Conversion:
                 for one, other in (("hv", "mv"), ("mv", "lv"), ("lv", "hv"))
             ]
             star_ratio = entry.positive("vn_hv_kv") / self._kv(entry, windings[0].bus)
-            self.case.three_windings(name, windings, between, star_ratio)
+            self.case.three_windings(name, windings, star_of(between), [star_ratio] * 3)
 
     def _winding(self, kind: str, name: str, entry: Entry, side: str, mva: float) -> Winding:
         bus = self._bus(entry, f"{side}_bus")

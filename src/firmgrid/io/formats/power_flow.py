@@ -1,8 +1,9 @@
 """The rules for power-flow cases: statuses, missing limits, couplers and transformers."""
 
+import dataclasses
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,8 +18,27 @@ from firmgrid.model.components import Branch, Generator
 COUPLER_REACTANCE = 1e-5
 EXTERNAL_GRID = "external grid"
 KM_PER_MILE = 1.609344
+LEAST_OUTPUTS = "least outputs, so that a unit can always be turned down to 0"
+RAMP_LIMITS = "ramp limits, and least times up and down"
+INTERFACES = "limits on interfaces, which are sums of flows"
+SHUNT_POWER = "the real power of shunts"
 _ZERO_REACTANCE = 1e-9
+_PLACEHOLDER = re.compile(r"9{4,}(\.9*)?|10{4,}")
 _WEATHER_DRIVEN = re.compile(r"wind|solar|\b(pv|wp|wt)\b", re.IGNORECASE)
+
+
+def star_of(between: Sequence[float]) -> list[float]:
+    """The reactance of each winding, from those between windings 1-2, 2-3 and 3-1."""
+    return [(between[at] + between[at - 1] - between[at - 2]) / 2 for at in range(3)]
+
+
+def is_placeholder(mw: float) -> bool:
+    """Whether a limit is one of the numbers that people write for "none".
+
+    >>> [is_placeholder(mw) for mw in (9999.99, 10_000, 999, 12_000)]
+    [True, True, False, False]
+    """
+    return bool(_PLACEHOLDER.fullmatch(f"{abs(mw):.10g}"))
 
 
 @dataclass(frozen=True)
@@ -30,6 +50,7 @@ class Winding:
     rating: float | None = None
     shifted: bool = False
     in_service: bool = True
+    other_ratings: Sequence[float] = ()
 
 
 class Case(Draft):
@@ -40,7 +61,10 @@ class Case(Draft):
         self.kv: dict[str, float] = {}
         self._isolated: set[str] = set()
         self._unlimited: list[tuple[str, str]] = []
+        self._couplers: list[int] = []
         self._demand = 0.0
+        what = "losses, reactive power and limits on voltage, which DC flow leaves out"
+        self.remarks.dropped(what, caveat=True)
 
     def node(
         self, name: str, kv: float, *, area: str = "", label: str = "", isolated: bool = False
@@ -56,14 +80,17 @@ class Case(Draft):
 
     def load(self, bus: str, mw: Megawatts, profile: str | None = None) -> None:
         least, most = (mw.min(), mw.max()) if isinstance(mw, np.ndarray) else (mw, mw)
-        if bus in self._isolated and most > 0:
-            what = "the load of an isolated bus is kept, and is never served"
-            self.remarks.assumed(what, bus, caveat=True)
-        elif bus in self._isolated and least < 0:
-            self.remarks.dropped("negative load at isolated buses", bus)
+        if bus in self._isolated:
+            self.remarks.dropped_power("the load of isolated buses", bus, max(most, 0))
+            self.remarks.dropped_power("negative load at buses out of service", bus, max(-least, 0))
             return
         self._demand += max(most, 0)
         super().load(bus, mw, profile)
+
+    def shunt(self, bus: str, mw: float) -> None:
+        """Take note of the real power that a shunt draws at nominal voltage."""
+        if bus not in self._isolated:
+            self.remarks.dropped_power(SHUNT_POWER, bus, mw)
 
     def serves(self, what: str, name: str, in_service: bool, *buses: str) -> bool:
         """Whether a part is in service, at buses that are. If not, it is listed as dropped."""
@@ -76,7 +103,7 @@ class Case(Draft):
                 f"{what} that are out of service", name, caveat=what == "generators"
             )
         elif not self._isolated.isdisjoint(buses):
-            self.remarks.dropped(f"{what} at isolated buses", name)
+            self.remarks.dropped(f"{what} at isolated buses", name, caveat=what == "generators")
         elif len(set(buses)) < len(buses):
             self.remarks.dropped(f"{what} with both ends at one bus", name)
         else:
@@ -101,12 +128,24 @@ class Case(Draft):
             what = "a generator with no stated maximum can give its set output"
             self.remarks.assumed(what, name, caveat=True)
             most, least = output, None
-        demand = -(min(most, output) if least is None or least <= -LARGEST_MW else min(most, least))
-        if most <= 0 < demand:
-            self.remarks.assumed("a generator that can only consume is a firm load", name)
-            self.load(bus, demand)
+        if most <= 0 and min(most, output if least is None else least) < 0:
+            self.consumer(name, bus, -min(most, max(output, -math.inf if least is None else least)))
+            return
+        if most > 0 and (least or 0) > 0:
+            self.remarks.dropped(LEAST_OUTPUTS, name, caveat=True)
+        elif most > 0 and least and least < 0 and not is_placeholder(least) and least > -LARGEST_MW:
+            what = "a unit that can also consume, as storage can, never runs out of energy"
+            self.remarks.assumed(what, name, caveat=True)
+        self.generator(name, bus, most, **columns)
+
+    def consumer(self, name: str, bus: str, mw: Megawatts) -> None:
+        """Add a generator that can only consume, at what it is set to take."""
+        if np.max(mw) > 0:
+            what = "a generator that can only consume is a firm load"
+            self.remarks.assumed(what, name, caveat=True)
+            self.load(bus, mw)
         else:
-            self.generator(name, bus, most, **columns)
+            self.remarks.dropped("idle generators that can only consume", name, caveat=True)
 
     def generator(self, name: str, bus: str, capacity: Megawatts, **columns: Any) -> None:
         peak, profile = self.shaped(name, capacity)
@@ -139,20 +178,29 @@ class Case(Draft):
         tap: float = 1.0,
         shifted: bool = False,
         in_service: bool = True,
+        other_ratings: Iterable[float] = (),
+        angle_limit: float = math.inf,
         extra: dict[str, Any] | None = None,
         **columns: Any,
     ) -> None:
-        """Add an AC branch. A rating of 0 is no limit."""
+        """Add an AC branch. A rating of 0 is no limit. The `angle_limit` is in degrees."""
         if not self.serves("switches" if kind == "switch" else f"{kind}s", name, in_service, *ends):
             return
         if abs(reactance * tap) < _ZERO_REACTANCE:
-            self.remarks.assumed(f"a reactance of 0 is {COUPLER_REACTANCE:g} pu", name)
-            reactance = COUPLER_REACTANCE
+            self._couplers.append(len(self.parts[Branch]))
         if shifted:
             self.remarks.dropped("phase shifts", name, caveat=True)
         peak, profile = (0.0, None) if rating is None else self.shaped(name, rating)
         if unlimited := peak == 0 or peak >= LARGEST_MW:
-            self.remarks.assumed("a branch with a rating of 0 or none is unlimited", name)
+            what = "a branch with a rating of 0 or none is unlimited"
+            self.remarks.assumed(what, name, caveat=True)
+        if any(other and other != peak for other in other_ratings):
+            what = "emergency and other ratings, so that the normal one always holds"
+            self.remarks.dropped(what, name, caveat=True)
+        mw_radians = math.radians(angle_limit) * self.settings.get("base_mva", 100)
+        if mw_radians < (math.inf if unlimited else peak) * abs(reactance * tap):
+            what = "limits on angle differences that are tighter than the rating"
+            self.remarks.dropped(what, name, caveat=True)
         self.add(
             Branch(
                 self.unique("branch", name),
@@ -180,6 +228,7 @@ class Case(Draft):
             tap=first.ratio / second.ratio,
             shifted=first.shifted or second.shifted,
             in_service=first.in_service and second.in_service,
+            other_ratings=first.other_ratings,
             extra=extra,
         )
 
@@ -187,19 +236,18 @@ class Case(Draft):
         self,
         name: str,
         windings: Sequence[Winding],
-        between: Sequence[float],
-        star_ratio: float = 1,
+        reactances: Sequence[float],
+        star_ratios: Sequence[float] = (1, 1, 1),
     ) -> None:
-        """Add a star of three branches, from the reactances between windings 1-2, 2-3 and 3-1."""
+        """Add a star of three branches, each with its reactance and its ratio at the star."""
         if not self.serves("transformers", name, any(one.in_service for one in windings)):
             return
         self.remarks.assumed("a three-winding transformer is three branches and a star bus", name)
         name = self.unique("branch", name.replace(",", ";"))  # a common mode may list its windings
-        star = Winding(self.unique("bus", f"{name} star"), star_ratio)
-        self.bus(star.bus)
+        self.bus(star := self.unique("bus", f"{name} star"))
         for at, winding in enumerate(windings):
-            reactance = (between[at] + between[at - 1] - between[at - 2]) / 2
-            self.transformer(f"{name}_w{at + 1}", winding, star, reactance, **{WINDING_OF: name})
+            inner, label = Winding(star, star_ratios[at]), {WINDING_OF: name}
+            self.transformer(f"{name}_w{at + 1}", winding, inner, reactances[at], **label)
 
     def link(
         self,
@@ -208,12 +256,17 @@ class Case(Draft):
         forward: Megawatts,
         backward: Megawatts,
         in_service: bool,
+        *,
+        lossy: bool = False,
         **columns: Any,
     ) -> None:
         """Add an HVDC link."""
         if not self.serves("HVDC links", name, in_service, *ends):
             return
-        self.remarks.assumed("an HVDC link has no losses and no least flow", name)
+        if lossy:
+            self.remarks.dropped("the losses of HVDC links", name, caveat=True)
+        if min(np.min(forward), np.min(backward)) < 0:
+            self.remarks.dropped("the least flows of HVDC links", name, caveat=True)
         limits = [np.clip(limit, 0, LARGEST_MW) for limit in (forward, backward)]
         self.add(
             Branch(
@@ -227,6 +280,11 @@ class Case(Draft):
         )
 
     def finish(self) -> Imported:
+        self._settle_couplers()
+        for unit in self.parts[Generator]:
+            if is_placeholder(unit.capacity_mw):
+                what = "a capacity that looks like a placeholder is real"
+                self.remarks.assumed(what, unit.name, caveat=True)
         for name, bus in self._unlimited:
             self.generator(
                 name, bus, math.ceil(min(2 * self._demand, LARGEST_MW)), type=EXTERNAL_GRID
@@ -234,3 +292,20 @@ class Case(Draft):
         if not self.hours:
             self.remarks.assumed("the load of the case lasts all year", caveat=True)
         return super().finish()
+
+    def _settle_couplers(self) -> None:
+        """Give the branches with no reactance one that is too small to divert their neighbours'."""
+        branches, couplers = self.parts[Branch], set(self._couplers)
+        buses = {bus for at in couplers for bus in (branches[at].from_bus, branches[at].to_bus)}
+        beside = [
+            abs(one.reactance_pu * one.tap)
+            for at, one in enumerate(branches if couplers else ())
+            if one.reactance_pu and at not in couplers and buses & {one.from_bus, one.to_bus}
+        ]
+        reactance = COUPLER_REACTANCE
+        if (least := min(beside, default=math.inf)) < 1000 * reactance:
+            reactance = max(10.0 ** math.floor(math.log10(least) - 4), _ZERO_REACTANCE)
+        for at in self._couplers:
+            self.remarks.assumed(f"a reactance of 0 is {reactance:g} pu", branches[at].name)
+            tap = branches[at].tap if reactance == COUPLER_REACTANCE else 1.0
+            branches[at] = dataclasses.replace(branches[at], reactance_pu=reactance, tap=tap)

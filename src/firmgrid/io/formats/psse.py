@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from firmgrid.io.formats.entries import Entry
-from firmgrid.io.formats.power_flow import Case, Winding
+from firmgrid.io.formats.power_flow import Case, Winding, star_of
 from firmgrid.io.formats.psse_records import Raw, read_records
 from firmgrid.io.remarks import Imported
 
@@ -38,7 +38,6 @@ def read_raw(path: Path) -> Imported:
         source=f"PSS/E RAW case {path.stem}, version {raw.version}",
         base_mva=raw.base_mva,
     )
-    case.remarks.dropped("resistances, reactive power, voltages and least outputs")
     case.remarks.assumed("a rating is the first of its set, and its MVA are MW")
     if not raw.version_stated:
         case.remarks.assumed(f"version {raw.version}, from the bus records: the header gives none")
@@ -154,7 +153,7 @@ def _add_transformer(
     if len(lines) == 2:
         case.transformer(name, windings[0], windings[1], between[0])
     else:
-        case.three_windings(name, windings, between)
+        case.three_windings(name, windings, star_of(between))
 
 
 def _ratio(case: Case, name: str, bus: str, line: Entry, code: float) -> float:

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from firmgrid.io.formats.draft import STANDS_FOR, Megawatts
 from firmgrid.io.formats.entries import Entry
+from firmgrid.io.formats.power_flow import LEAST_OUTPUTS
 from firmgrid.io.formats.pypsa_attributes import BASE_MVA, Attributes
 from firmgrid.io.formats.pypsa_files import Model
 from firmgrid.io.remarks import Imported
 from firmgrid.model.resources import Storage
 
 _ELECTRICAL = ("ac", "dc", "electricity", "low voltage")
+_CYCLIC = ("cyclic_state_of_charge", "e_cyclic")
 _SHEDDING = re.compile(r"\Aload\Z|load[ _-]?shed|\bshedding|unserved|lost[ _-]load|\bvoll\b", re.I)
 
 
@@ -23,14 +26,14 @@ def convert(model: Model) -> Imported:
 
 class _Conversion(Attributes):
     def run(self) -> Imported:
-        self.remarks.dropped(
-            "resistances, reactive power, least outputs, ramp limits and investment"
-        )
-        for component in ("shunt_impedances", "global_constraints", "processes"):
+        self.remarks.dropped("the costs of investment, starts and stops")
+        for component in ("global_constraints", "processes"):
             if rows := self.model[component]:
-                names = (row.text("name") for row in rows)
-                self.remarks.dropped(component, *names, caveat=component != "shunt_impedances")
+                self.remarks.dropped(component, *(row.text("name") for row in rows), caveat=True)
         self._add_buses()
+        for _, row in self.electrical("shunt_impedances"):
+            bus, siemens = row.name("bus"), -row.number("sign", -1) * row.number("g", 0)
+            self.case.shunt(bus, siemens * self.case.kv[bus] ** 2)
         for name, row in self.electrical("loads"):
             self.case.load(
                 row.name("bus"),
@@ -58,9 +61,13 @@ class _Conversion(Attributes):
         for name, row in self.electrical("generators"):
             bus, carrier = row.name("bus"), row.text("carrier")
             if _SHEDDING.search(carrier) or _SHEDDING.search(name):
-                self.remarks.dropped("generators that stand for load shedding", name)
+                self.remarks.dropped("generators that stand for load shedding", name, caveat=True)
                 continue
-            size = self.size(row, "p_nom") * row.number("sign", 1)
+            sign = row.number("sign", 1)
+            size = self.size(row, "p_nom") * sign
+            if not size and self.extendable(row, "p_nom"):
+                self.remarks.dropped("extendable generators whose size is 0", name)
+                continue
             least, most = (
                 size * self.value("generators", name, row, attribute, default)
                 for attribute, default in (("p_min_pu", 0), ("p_max_pu", 1))
@@ -70,19 +77,48 @@ class _Conversion(Attributes):
                 what = "a generator with no stated maximum can give its set output"
                 self.remarks.assumed(what, name, caveat=True)
                 most = output
-            elif (
-                not size
-                and row.text("control") == "Slack"
-                and not row.flag("p_nom_extendable", False)
-            ):
+            elif not size and row.text("control") == "Slack":
                 self.case.external_grid(name, bus)
                 continue
             if np.max(most) <= 0 < -np.min(least):
-                self.remarks.assumed("a generator that can only consume is a firm load", name)
-                self.case.load(bus, -least)
+                wanted = sign * self.value("generators", name, row, "p_set", 0)
+                self.case.consumer(name, bus, -np.clip(wanted, least, most))
                 continue
-            cost = float(np.mean(self.value("generators", name, row, "marginal_cost", 0)))
-            self.case.generator(name, bus, np.maximum(most, 0), type=carrier, cost_per_mwh=cost)
+            if np.max(least) > 0:
+                self.remarks.dropped(LEAST_OUTPUTS, name, caveat=True)
+            self._add_generator(name, row, np.maximum(most, 0))
+
+    def _add_generator(self, name: str, row: Entry, most: Megawatts) -> None:
+        bus, carrier, budget = row.name("bus"), row.text("carrier"), row.limit("e_sum_max")
+        hours = self.case.hours or float(self.weights.sum())
+        if budget is not None and budget < 0:
+            raise row.error("is negative", "e_sum_max")
+        if budget is not None and budget < np.mean(most) * hours:
+            if self.timeline and budget:
+                self._add_reservoir(name, row, most, budget)
+                return
+            most = budget / hours
+        cost = float(np.mean(self.value("generators", name, row, "marginal_cost", 0)))
+        self.case.generator(name, bus, most, type=carrier, cost_per_mwh=cost)
+
+    def _add_reservoir(self, name: str, row: Entry, most: Megawatts, budget: float) -> None:
+        what = (
+            "a generator whose `e_sum_max` can bind is a store that holds that energy, is never "
+            "refilled and has no operating cost"
+        )
+        self.remarks.assumed(what, name, caveat=True)
+        power, profile = self.case.shaped(name, most)
+        self.case.add(
+            Storage(
+                self.case.unique("storage", name),
+                bus=row.name("bus"),
+                power_mw=power,
+                profile=profile,
+                energy_mwh=budget,
+                charge_mw=0,
+                extra={"type": row.text("carrier"), STANDS_FOR: "generator"},
+            )
+        )
 
     def _add_storage(self) -> None:
         component = "storage_units"
@@ -121,7 +157,11 @@ class _Conversion(Attributes):
     def _add_store(self, component: str, row: Entry, energy: float, **columns: Any) -> None:
         name = row.name("name")
         held = row.number("state_of_charge_initial", row.number("e_initial", 0))
-        if row.flag("cyclic_state_of_charge", False) or row.flag("e_cyclic", False):
+        if component == "stores":
+            floor = self.size(row, "e_nom") * self.constant(component, row, "e_min_pu", 0)
+            held = max(held - floor, 0)
+        ends = ("", "_per_period") if self.model.period is not None else ("",)
+        if any(row.flag(cyclic + end, False) for cyclic in _CYCLIC for end in ends):
             self.remarks.assumed("a cyclic store starts full", name, caveat=True)
             held = energy
         self.case.add(
@@ -140,8 +180,9 @@ class _Conversion(Attributes):
         for name, row in self.active(component, "bus0", "bus1"):
             ends, size = (row.name("bus0"), row.name("bus1")), self.size(row, "s_nom")
             parallel = row.number("num_parallel", 1) if row.text("type") else 1
+            absent = rated or (self.optimised and self.extendable(row, "s_nom"))
             if parallel <= 0 or (
-                rated and not size and (component == "lines" or not row.text("type"))
+                absent and not size and (component == "lines" or not row.text("type"))
             ):
                 self.remarks.dropped(
                     "branches with an `s_nom` of 0 among rated ones", name, caveat=True
@@ -190,13 +231,14 @@ class _Conversion(Attributes):
         outwards: dict[tuple[str, str], Entry] = {}
         for name, row in self.active("links", "bus0", "bus1"):
             ends = row.name("bus0"), row.name("bus1")
-            if any(row.text(f"bus{port}") in self.case.buses for port in (2, 3, 4)):
+            if any(row.text(f"bus{port}") in self.case.buses for port in range(2, 10)):
                 self.remarks.dropped("the further ports of links", name, caveat=True)
             if all(end in self.case.buses for end in ends):
                 size = self.size(row, "p_nom")
                 forward = size * self.value("links", name, row, "p_max_pu", 1)
                 backward = -size * self.value("links", name, row, "p_min_pu", 0)
-                self.case.link(name, ends, forward, backward, in_service=True)
+                lossy = bool(np.any(self.value("links", name, row, "efficiency", 1) != 1))
+                self.case.link(name, ends, forward, backward, in_service=True, lossy=lossy)
             elif ends[1] in self.case.buses:
                 inwards[ends[0]].append(row)
             elif ends in outwards or ends[0] not in self.case.buses:
@@ -224,7 +266,10 @@ class _Conversion(Attributes):
         self.remarks.assumed("a store and its links are one storage unit", store.name("name"))
         efficiency = self.constant("links", discharger, "efficiency", 1)
         size = self.size(discharger, "p_nom")
-        reverse = abs(size * self.constant("links", discharger, "p_min_pu", 0))
+        if charger:
+            charge = self.size(charger, "p_nom") * self.constant("links", charger, "p_max_pu", 1)
+        else:
+            charge = abs(size * self.constant("links", discharger, "p_min_pu", 0))
         self._add_store(
             "stores",
             store,
@@ -232,6 +277,6 @@ class _Conversion(Attributes):
             bus=discharger.name("bus1"),
             power_mw=size * efficiency * self.constant("links", discharger, "p_max_pu", 1),
             discharge_efficiency=efficiency,
-            charge_mw=self.size(charger, "p_nom") if charger else reverse,
+            charge_mw=charge,
             charge_efficiency=self.constant("links", charger, "efficiency", 1) if charger else 1,
         )

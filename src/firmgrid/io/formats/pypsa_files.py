@@ -1,7 +1,9 @@
 """The tables and series of a PyPSA network, from the object or from what it exports."""
 
 import os
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
@@ -11,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from firmgrid.arrays import Floats
-from firmgrid.errors import InputError, Problem
+from firmgrid.errors import InputError, InputWarning, Problem
 from firmgrid.io.delimited import read_csv
 from firmgrid.io.diagnostics import damaged
 from firmgrid.io.folder import SETTINGS_FILE, entries_in
-from firmgrid.io.formats.entries import Entry, column_of, entries_of, entries_of_frame
+from firmgrid.io.formats.entries import Entry, entries_of, entries_of_frame
 from firmgrid.io.formats.hdf5 import plain, read_hdf5
-from firmgrid.io.sheet import Grid
+from firmgrid.io.names import respell
+from firmgrid.io.sheet import Grid, Sheet
 from firmgrid.model.naming import unknown
 
 COMPONENTS = (
@@ -27,16 +30,28 @@ COMPONENTS = (
 _VARYING = (
     *("p_set", "p_max_pu", "p_min_pu", "s_max_pu", "inflow", "marginal_cost", "efficiency"),
     *("efficiency_store", "efficiency_dispatch", "standing_loss", "e_max_pu", "e_min_pu"),
+    *("ramp_limit_up", "ramp_limit_down", "p_dispatch_set", "p_store_set", "e_set"),
+    "state_of_charge_set",
 )
 _COLUMNS = (
     *("name", "bus", "bus0", "bus1", "carrier", "type", "active", "sign", "control", "v_nom"),
     *(f"{size}_nom{suffix}" for size in "pse" for suffix in ("", "_opt", "_extendable")),
     *("x", "r", "length", "num_parallel", "tap_ratio", "tap_position", "phase_shift", "max_hours"),
-    *("state_of_charge_initial", "cyclic_state_of_charge", "e_initial", "e_cyclic", *_VARYING),
+    *("state_of_charge_initial", "cyclic_state_of_charge", "e_initial", "e_cyclic", "e_sum_max"),
+    *_VARYING,
 )
+_TELLING = {
+    "buses": set(),
+    "generators": {"p_nom", "p_nom_extendable"},
+    "loads": {"p_set"},
+    "lines": {"s_nom"},
+    "network": {"pypsa_version"},
+}
+"""Columns that PyPSA's tables have, and that a network folder would not."""
+_OURS = {"load_mw", "capacity_mw", "forced_outage_rate", "rating_mw"}
 _SHEET_TITLE = 31  # Excel cuts off the rest
 _UNIT_HOURS = {"days": 24, "hours": 1, "minutes": 1 / 60, "seconds": 1 / 3600}
-_SEVERAL = "has investment periods or scenarios: export one of them"
+_SEVERAL = "has several investment periods, or scenarios: export one of them"
 
 
 @dataclass
@@ -52,6 +67,12 @@ class Model:
     """The hours that each snapshot stands for."""
     step_h: float | None = None
     """The usual time from one snapshot to the next, if they are times."""
+    store_weights: Floats | None = None
+    """The hours that each snapshot stands for in storage, if the file says."""
+    period: float | None = None
+    """The year of its investment period, if it has one."""
+    optimised: bool = False
+    """Whether it has the value of an objective."""
 
     def __getitem__(self, component: str) -> list[Entry]:
         return self.tables.get(component, [])
@@ -59,15 +80,38 @@ class Model:
 
 def is_export(folder: Path) -> bool:
     """Whether a folder is PyPSA's. It has a buses.csv, like ours."""
-    ours = os.path.lexists(folder / SETTINGS_FILE)
-    marked = any(os.path.lexists(folder / name) for name in ("network.csv", "snapshots.csv"))
-    return marked and not ours and os.path.lexists(folder / "buses.csv")
+    if os.path.lexists(folder / SETTINGS_FILE) or not os.path.lexists(folder / "buses.csv"):
+        return False
+    files = {path.stem: path for path in entries_in(folder) if path.suffix == ".csv"}
+    grids = {stem: partial(read_csv, path, _COLUMNS) for stem, path in files.items()}
+    return "network" in files or are_tables(grids)
+
+
+def are_tables(grids: Mapping[str, Callable[[], Grid]]) -> bool:
+    """Whether these files or sheets are PyPSA's: they have snapshots, or PyPSA's columns."""
+    if "buses" not in grids or "snapshots" in grids:
+        return "buses" in grids
+    columns: dict[str, set[str]] = {}
+    # Whichever reader takes the table will say what is wrong with it.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        for table in _TELLING.keys() & grids.keys():
+            with suppress(InputError):
+                expected = (*_COLUMNS, *_OURS, *_TELLING[table])
+                headings = respell(Sheet(grids[table](), expected).headings, expected)
+                columns[table] = {heading.name for heading in headings}
+    told = any(found & _TELLING[table] for table, found in columns.items())
+    has_loads = "loads" in grids or "network" in grids
+    return told and has_loads and not any(found & _OURS for found in columns.values())
 
 
 def from_object(network: Any) -> Model:
     model = Model("the PyPSA network", network.name or "pypsa")
-    if network.snapshots.nlevels > 1 or network.buses.index.nlevels > 1:
+    snapshots = network.snapshots
+    if network.buses.index.nlevels > 1:
         raise InputError(Problem(_SEVERAL, model.file))
+    if snapshots.nlevels > 1:
+        _set_period(model, snapshots.get_level_values(0))
+        snapshots = snapshots.get_level_values(-1)
     for component in filter(partial(hasattr, network), COMPONENTS):
         table = getattr(network, component)
         model.tables[component] = entries_of_frame(
@@ -78,7 +122,9 @@ def from_object(network: Any) -> Model:
                 columns = {str(name): frame[name].to_numpy(float) for name in frame}
                 model.series[component, attribute] = columns
     model.weights = network.snapshot_weightings["generators"].to_numpy(float)
-    model.step_h = _step(list(map(str, network.snapshots)))
+    model.store_weights = network.snapshot_weightings["stores"].to_numpy(float)
+    model.step_h = _step(list(map(str, snapshots)))
+    _set_optimised(model, vars(network))
     return model
 
 
@@ -96,6 +142,9 @@ def from_sheets(path: Path, sheets: Mapping[str, Grid]) -> Model:
 def _from_grids(model: Model, grids: Mapping[str, Callable[[], Grid]]) -> Model:
     if "scenarios" in grids:
         raise InputError(Problem(_SEVERAL, model.file))
+    if "network" in grids:
+        for row in entries_of(grids["network"](), ("name", "pypsa_version")):
+            _set_optimised(model, row.cells)
     if "snapshots" in grids:
         _set_snapshots(model, entries_of(grids["snapshots"](), ("snapshot", "generators")))
     for component in (name for name in COMPONENTS if name in grids):
@@ -118,16 +167,32 @@ def _series(grid: Grid, names: set[str]) -> dict[str, Floats]:
         raise InputError(Problem("holds no series", grid.file))
     for stranger in (name for name in columns if name not in names):
         raise InputError(Problem(unknown("name", stranger, names), grid.file))
-    return {name: column_of(rows, name) for name in columns}
+    return {name: np.array([row.number(name, np.nan) for row in rows]) for name in columns}
+
+
+def _set_period(model: Model, years: Iterable[Any]) -> None:
+    if len(periods := set(map(plain, years))) > 1:
+        raise InputError(Problem(_SEVERAL, model.file))
+    model.period = Entry({"period": next(iter(periods), None)}, model.file).limit("period")
+
+
+def _set_optimised(model: Model, attributes: Mapping[str, object]) -> None:
+    entry = Entry(attributes, model.file)
+    names = ("objective", "_objective", "network_objective", "network__objective")
+    model.optimised = any(entry.text(name) for name in names)
 
 
 def _set_snapshots(model: Model, rows: list[Entry]) -> None:
     if rows and "period" in rows[0].cells:
-        raise InputError(Problem(_SEVERAL, model.file))
+        _set_period(model, (row.number("period") for row in rows))
+    if rows and "stores" in rows[0].cells:
+        model.store_weights = np.array([row.number("stores", 1) for row in rows])
     model.weights = np.array(
         [row.number("generators", row.number("weightings", 1)) for row in rows]
     )
-    model.step_h = _step([row.text("snapshot") or row.text("name") for row in rows])
+    model.step_h = _step(
+        [row.text("snapshot") or row.text("timestep") or row.text("name") for row in rows]
+    )
 
 
 def _step(labels: list[str]) -> float | None:
@@ -151,9 +216,12 @@ def from_netcdf(path: Path) -> Model:
     model, arrays = Model(str(path), path.stem), content.arrays
     if "buses_i" not in arrays:
         raise InputError(Problem("is no PyPSA network: it has no buses", model.file))
-    if "snapshots_period" in arrays or "scenario" in arrays:
+    if "scenario" in arrays:
         raise InputError(Problem(_SEVERAL, model.file))
     with damaged(model.file, "a PyPSA network"):
+        _set_period(model, arrays.get("snapshots_period", ()))
+        _set_optimised(model, content.attributes)
+        model.store_weights = arrays.get("snapshots_stores")
         for component in (name for name in COMPONENTS if f"{name}_i" in arrays):
             columns = {
                 "name" if name == f"{component}_i" else name.removeprefix(f"{component}_"): array
@@ -174,7 +242,7 @@ def from_netcdf(path: Path) -> Model:
         model.weights = (
             np.ones(len(arrays["snapshots"])) if weights is None else weights.astype(float).ravel()
         )
-        for name in ("snapshots", "snapshots_snapshot"):
+        for name in ("snapshots", "snapshots_snapshot", "snapshots_timestep"):
             if size := _UNIT_HOURS.get(content.units.get(name, "").partition(" ")[0]):
                 model.step_h = _usual(arrays[name] * float(size))
     return model

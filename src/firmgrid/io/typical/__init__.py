@@ -1,22 +1,23 @@
 """Typical outage values, for the parts that have none. Each set is an outage table beside this."""
 
-import dataclasses
 import re
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 from firmgrid.errors import InputError
+from firmgrid.io.formats.draft import STANDS_FOR
 from firmgrid.io.outage_table import apply_rules, read_rules
 from firmgrid.io.remarks import Remarks
-from firmgrid.model.components import Generator
 from firmgrid.model.network import Network
+from firmgrid.model.outage import Repairable
 
 TYPICAL = ("1979", "gads")
 _UNKNOWN = "fossil steam"
 _LARGEST_SIMPLE_CYCLE_MW = 200
 _LARGEST_ENGINE_MW = 20
 _GAS = r"gas|\b(l?ng|cng|methane)\b"
-_OIL = r"oil|petroleum|distillate|\b(dfo|[rhl]fo|fo\d)\b"
+_OIL = r"oil|petroleum|distillate|\b(dfo|[rhl]fo)\b"
 _STEAM = r"steam|boiler|\bst\b"
 # The first that fits decides, so technologies come before fuels.
 _CLASSES = {
@@ -62,28 +63,51 @@ def _filled(network: Network, name: str) -> tuple[Network, list[str]]:
 
 def _with_gads(network: Network, remarks: Remarks) -> Network:
     """The table's rows are for classes, which stand in for the units' own types meanwhile."""
-    classed, said = [], defaultdict(list)
-    for unit in network.generators:
-        found, doubt = gads_class(unit)
-        classed.append(dataclasses.replace(unit, type=found))
+    said = defaultdict(list)
+
+    def classed(unit: Repairable, name: str, label: str | None, mw: float) -> str:
+        found, doubt = _gads_class(label or "", mw)
         if doubt and not unit.has_outage_data:
-            said[doubt].append(unit.name)
-    filled, names = _filled(network.replace(generators=classed), "gads")
+            said[doubt].append(name)
+        return found
+
+    units = [
+        replace(one, type=classed(one, one.name, one.type, one.capacity_mw))
+        for one in network.generators
+    ]
+    stores = [
+        replace(
+            one,
+            extra={
+                **one.extra,
+                "type": classed(one, one.name, one.extra.get("type"), one.power_mw),
+            },
+        )
+        if STANDS_FOR in one.extra
+        else one
+        for one in network.storage
+    ]
+    filled, names = _filled(network.replace(generators=units, storage=stores), "gads")
     if names:
         what = (
             "typical outage values by fuel and size, from NERC's GADS statistics of 2020 to 2024 "
             "(EFORd, retyped from public copies and unchecked) and not from this system"
         )
         remarks.assumed(what, *names, caveat=True)
-    for doubt, units in said.items():
-        remarks.assumed(doubt, *units, caveat=True)
-    pairs = zip(filled.generators, network.generators, strict=True)
-    return network.replace(generators=[dataclasses.replace(a, type=b.type) for a, b in pairs])
+    for doubt, concerned in said.items():
+        remarks.assumed(doubt, *concerned, caveat=True)
+    units = [
+        replace(a, type=b.type) for a, b in zip(filled.generators, network.generators, strict=True)
+    ]
+    stores = [
+        replace(a, extra=b.extra) for a, b in zip(filled.storage, network.storage, strict=True)
+    ]
+    return network.replace(generators=units, storage=stores)
 
 
-def gads_class(unit: Generator) -> tuple[str, str | None]:
+def _gads_class(label: str, mw: float) -> tuple[str, str | None]:
     """The class that a unit's `type` and size suggest, and what had to be assumed."""
-    words, mw = re.sub(r"[_\d]+\b|_", " ", unit.type or "").lower(), unit.capacity_mw
+    words = re.sub(r"[_\d]+\b|_", " ", label).lower()
     for name, pattern in _CLASSES.items():
         if re.search(pattern, words):
             doubt = "wind, solar and battery plants, which the statistics leave out, never fail"
