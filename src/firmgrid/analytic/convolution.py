@@ -21,6 +21,7 @@ from firmgrid.recorders.criticality import component_rows
 from firmgrid.recorders.production import production_notes, production_rows
 from firmgrid.recorders.well_being import health_indices
 from firmgrid.results.findings import Findings, add_fixed_costs, name_estimates, weather_rows
+from firmgrid.results.hours import bounded_hours, differs_by_hour, spread_over_hours
 from firmgrid.stats.estimate import Estimate
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
@@ -94,6 +95,9 @@ def convolve_grid(grid: Grid, options: Options, execution: Execution) -> Finding
         _add_production(findings, measure)
     if options.critical:
         _add_critical(findings, measure)
+    if differs_by_hour(grid):
+        by_hour = measure.values(lambda one: spread_over_hours(grid, one.means.by_kind))
+        findings.details["hours"] = bounded_hours(grid, *by_hour)
     findings.details["outage_table"] = _outage_table(plate)
     if not plate.exact:
         fine, coarse = plate.plate.step_mw, plate.plate.step_mw * plate.plate.stride.max()
@@ -107,10 +111,9 @@ def convolve_grid(grid: Grid, options: Options, execution: Execution) -> Finding
 
 
 def _days(plate: CopperPlate) -> float:
-    grid, peaks = plate.grid, daily_peaks(plate.grid).ravel()
+    grid, peaks = plate.grid, daily_peaks(plate.grid)
     total = float(grid.periods.weight[peaks] @ plate.above(peaks, plate.margin[peaks] + LOSS_MW))
-    steps, hours = grid.calendar.steps, grid.network.hours
-    return total * (steps if steps == hours else -(-hours // 24))
+    return total * (grid.calendar.steps if differs_by_hour(grid) else grid.calendar.days_a_year)
 
 
 def _add_frequency(findings: Findings, measure: _Measurer) -> None:

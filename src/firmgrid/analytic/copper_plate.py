@@ -36,6 +36,8 @@ class Means(NamedTuple):
     """The system's LOLP and eLNS in each weather year."""
     pair_totals: Floats
     """Of `flow.quality.pair_totals`."""
+    by_kind: Floats
+    """What each kind of period adds to the system's LOLP, and in a second row to its eLNS."""
 
 
 class CopperPlate:
@@ -96,7 +98,7 @@ class CopperPlate:
         grid, periods, groups = self.grid, self.grid.periods, self._groups
         distinct, weights = grid.distinct_periods
         sums = PlateSums(
-            by_year=np.zeros((grid.calendar.weather_years, 2)),
+            by_year=np.zeros((int(grid.period_kind.max()) + 1, 2)),
             balance=np.zeros(2),
             lns_per_mw=np.zeros(len(groups.shape)),
             lolp_rise=np.zeros(len(groups.bus)),
@@ -105,14 +107,19 @@ class CopperPlate:
             tail, head = np.zeros((2, table.shape[1] + 1, 2))
             for chosen, hourly in self.sparse_tables(distinct, season):
                 some = distinct[chosen]
-                when = some, weights[chosen], grid.calendar.weather_year(some)
+                when = some, weights[chosen], grid.period_kind[some]
                 outage = table[0], hourly.sparse, hourly.rows
                 add_plate_means(self.plate, periods, groups, *when, *outage, tail, head, sums)
         by_bus, first = np.zeros((len(grid.buses), 2)), groups.first_bus
         by_bus[groups.bus, 1] = groups.bus_mw * np.repeat(sums.lns_per_mw, np.diff(first))
         for start, stop in itertools.pairwise(first.tolist()):
             by_bus[groups.bus[start:stop], 0] = sums.lolp_rise[start:stop].cumsum()
-        by_year, (short, spare) = np.maximum(sums.by_year, 0.0), sums.balance
+        # The kernel was given each kind of period as a year of its own.
+        by_kind, (short, spare) = np.maximum(sums.by_year, 0.0), sums.balance
+        by_year = np.zeros((grid.calendar.weather_years, 2))
+        np.add.at(
+            by_year, grid.calendar.weather_year(distinct), by_kind[grid.period_kind[distinct]]
+        )
         site_mw, load = grid.fleet.site_mw.sum(), periods.total_load
         unused = (periods.weight * np.maximum(site_mw - load, 0)).sum()
         totals = np.array([(periods.weight * load).sum() - short, short, spare, unused - spare])
@@ -120,6 +127,7 @@ class CopperPlate:
             losses=np.append(by_year.sum(axis=0), np.maximum(by_bus, 0.0)),
             by_weather=by_year * len(by_year),
             pair_totals=np.where(totals > 1e-13 * site_mw * np.array([1, 0, 1, 1]), totals, 0.0),
+            by_kind=by_kind.T,
         )
 
     def quality(self) -> Floats:

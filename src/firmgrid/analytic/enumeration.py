@@ -15,6 +15,7 @@ from firmgrid.execution.options import Options
 from firmgrid.recorders.batch import evaluate_states
 from firmgrid.recorders.criticality import ComponentImportance
 from firmgrid.recorders.estimator import ControlVariateEstimator
+from firmgrid.recorders.hours import Hours
 from firmgrid.recorders.kernels.tallying import LNS
 from firmgrid.recorders.quality import pair_ceilings
 from firmgrid.recorders.recorder import Setting, record_all, recorders_for
@@ -105,6 +106,8 @@ def enumerate_states(grid: Grid, options: Options, execution: Execution) -> Find
         )
     findings.details, table_notes = tables.finish(states_in_all)
     findings.notes += table_notes
+    for hourly in (one for one in recorders if isinstance(one, Hours)):
+        hourly.finalise_enumeration(total, findings, missing)
     return findings
 
 

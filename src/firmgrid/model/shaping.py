@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmgrid.arrays import Floats
+from firmgrid.model.calendar import Times
 from firmgrid.model.load_models import LoadShaping
 
 
@@ -24,21 +25,25 @@ class Account:
 
 
 def shape_load(
-    load: Floats, shaping: LoadShaping, peak_mw: float, room: Floats
+    load: Floats, shaping: LoadShaping, peak_mw: float, room: Floats, times: Times | None = None
 ) -> tuple[Floats, Account]:
-    """The shaped curve. No hour rises by more than its `room`, or above the clipping level."""
+    """The shaped curve. No hour rises by more than its `room`, or above the clipping level.
+
+    Without the `times` at which they begin, the hours run on from midnight.
+    """
     top = peak_mw * (1.0 if shaping.clip_level is None else shaping.clip_level)
     shaped = np.minimum(load, top)
     clipped, ceiling = load - shaped, np.minimum(load + room, top)
-    time_of_day = (np.arange(len(load)) - shaping.window_start_h) % 24
+    hours = np.arange(len(load)) if times is None else times.astype(np.int64)
+    day, time_of_day = np.divmod(hours - shaping.window_start_h, 24)
     is_open = time_of_day < ((shaping.window_end_h - shaping.window_start_h) % 24 or 24)
     # What is cut comes back in the next window to open; the period wraps round.
-    window = np.cumsum(time_of_day == 0)
+    window = np.cumsum(np.diff(day, prepend=day[0] - (time_of_day[0] == 0)) != 0)
     windows = max(int(window[-1]), 1)
     owed = np.bincount((window + 1) % windows, clipped * shaping.recovered_share, windows)
     for number in np.flatnonzero(owed):
-        hours = np.flatnonzero(is_open & (window % windows == number))
-        shaped[hours] = _pour(shaped[hours], ceiling[hours], owed[number])
+        own = np.flatnonzero(is_open & (window % windows == number))
+        shaped[own] = _pour(shaped[own], ceiling[own], owed[number])
     recovered = float((shaped - (load - clipped)).sum())
     floor = np.minimum(peak_mw * (shaping.fill_level or 0.0), ceiling) * is_open
     filled = np.maximum(floor - shaped, 0.0)

@@ -1,47 +1,31 @@
 """When load is lost: on how many days, in which months and at which hours of the day."""
 
+import math
+
 import numpy as np
 
 from firmgrid.arrays import Ints
+from firmgrid.model.calendar import MONTHS
 from firmgrid.recorders.batch import Batch
 from firmgrid.recorders.kernels.tallying import LNS, LOLP
 from firmgrid.recorders.recorder import IN_TIME, Recorder, Setting
 from firmgrid.results.findings import Findings
+from firmgrid.results.hours import differs_by_hour
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.estimate import Estimate
 from firmgrid.system.grid import Grid
 
-_MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_MONTHS = [
-    "January",
-    "February",
-    "March",
-    "April",
-    "May",
-    "June",
-    "July",
-    "August",
-    "September",
-    "October",
-    "November",
-    "December",
-]
-
-
-def month_of(hours: int) -> Ints:
-    """The month of each hour of a study period that starts on 1 January."""
-    days = _MONTH_DAYS + (np.arange(12) == 1) * (hours == 8784)
-    return np.resize(np.repeat(np.arange(12), 24 * days), hours)
-
 
 def daily_peaks(grid: Grid) -> Ints:
-    """The period with the least margin in each day, a row for each year."""
-    steps, days = grid.calendar.steps, -(-grid.calendar.steps // 24)
-    margin = (grid.ceiling - grid.periods.total_load).reshape(-1, steps)
-    padded = np.pad(margin, ((0, 0), (0, 24 * days - steps)), constant_values=np.inf)
-    hours = padded.reshape(len(margin), days, 24).argmin(axis=2) + 24 * np.arange(days)
-    peaks: Ints = hours + steps * np.arange(len(margin))[:, np.newaxis]
-    return peaks
+    """The period with the least margin in each day. A single period stands for every day."""
+    layout, margin = grid.calendar, grid.ceiling - grid.periods.total_load
+    if not differs_by_hour(grid):
+        return np.arange(len(margin))
+    first, last = layout.day_edges[:-1, np.newaxis], layout.day_edges[1:, np.newaxis] - 1
+    rows = np.minimum(first + np.arange((last - first).max() + 1), last)
+    margin = margin.reshape(layout.factors, -1)
+    peaks = first.T + margin[:, rows].argmin(axis=2)
+    return np.ravel(peaks + margin.shape[1] * np.arange(layout.factors)[:, np.newaxis])
 
 
 class Calendar(Recorder):
@@ -51,7 +35,6 @@ class Calendar(Recorder):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        self._month = month_of(self.hours)
         self._is_peak = np.isin(np.arange(len(self.grid.ceiling)), daily_peaks(self.grid))
 
     def record(self, batch: Batch, into: Accumulator) -> None:
@@ -59,15 +42,15 @@ class Calendar(Recorder):
         assert timeline is not None
         spell = np.flatnonzero((batch.outcome.lns > 0) & (batch.weight != 0))
         sample, hours = batch.sample[spell], batch.weight[spell] * self.hours
-        hour, window = timeline.start[spell].astype(np.int64), timeline.window[spell]
+        layout, window = self.grid.calendar, timeline.window[spell]
+        row = layout.row(batch.states.period[spell], timeline.start[spell])
         at_peak = hours * self._is_peak[batch.states.period[spell]]
         into.tallies["days"] = batch.tally_samples(batch.by_column(sample, 0, at_peak, 1))
-        new_day = np.diff(window * self.hours + hour // 24, prepend=-1) != 0
+        new_day = np.diff(window * len(layout.day) + layout.day[row], prepend=-1) != 0
         days = batch.by_column(sample, 0, timeline.window_weight[window] * new_day, 1)
         into.tallies["loss_days"] = batch.tally_samples(days)
         amounts = (hours, hours * batch.outcome.lns[spell])
-        month = self._month[hour]
-        of_day = hour % 24
+        month, of_day = layout.dates.month[row] - 1, layout.dates.hour_of_day[row]
         columns = [
             batch.by_column(sample, place, amount, places)
             for amount in amounts
@@ -84,7 +67,7 @@ class Calendar(Recorder):
         longer = self.estimator.bound_factor
         days = {
             key: total.tallies[name].estimate(
-                0, 0.0, -(-hours // 24), "d", share, bound_factor=longer
+                0, 0.0, math.ceil(self.grid.calendar.days_a_year), "d", share, bound_factor=longer
             )
             for key, name in (("lole_days", "days"), ("loss_days", "loss_days"))
             if name in total.tallies  # a checkpoint of format 1 has no `loss_days`
@@ -104,7 +87,7 @@ class Calendar(Recorder):
             }
 
         findings.breakdowns["months"] = [
-            {"month": name, **risk(row)} for row, name in enumerate(_MONTHS)
+            {"month": name, **risk(row)} for row, name in enumerate(MONTHS)
         ]
         findings.breakdowns["hours_of_day"] = [
             {"hour": hour, **risk(12 + hour)} for hour in range(24)

@@ -45,7 +45,8 @@ class Events(Recorder):
 
     def finalise(self, total: Accumulator, findings: Findings) -> None:
         events = np.vstack(total.logs["events"])
-        findings.details["events"] = _events_table(self.grid, events[:MOST_EVENTS])
+        table = _events_table(self.grid, events[:MOST_EVENTS])
+        findings.details["events"] = _with_dates(table, self.grid, np.vstack(total.logs["years"]))
         if len(events) > MOST_EVENTS:
             findings.notes.append(f"The list of events holds only the first {MOST_EVENTS:,}.")
 
@@ -63,3 +64,18 @@ def _events_table(grid: Grid, events: Floats) -> "pd.DataFrame":
     table = pd.DataFrame(events[:, 1:5], columns=["start_h", "duration_h", "energy_mwh", "peak_mw"])
     table.insert(0, "year", events[:, 0].astype(np.int64) + 1)
     return table.assign(outages=pd.Series(described, dtype=str))
+
+
+def _with_dates(events: "pd.DataFrame", grid: Grid, years: Floats) -> "pd.DataFrame":
+    """The log of the `years` says in which weather year each of them fell."""
+    network, layout = grid.network, grid.calendar
+    first_period = years[events["year"].to_numpy() - 1, 0].astype(np.int64) * layout.steps
+    start = events["start_h"].to_numpy()
+    if network.weather_years:
+        labels = np.array(network.weather_years, object)
+        events = events.assign(weather_year=labels[layout.weather_year(first_period)])
+    if network.calendar:
+        past_the_hour = (start % 1 * 3600).astype("timedelta64[s]")
+        hour = network.calendar.times[layout.row(first_period, start)]
+        events = events.assign(timestamp=hour + past_the_hour)
+    return events

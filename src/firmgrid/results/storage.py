@@ -25,7 +25,7 @@ REPORT_FILE = "report.html"
 _REPORT_MARK = b'<meta name="generator" content="firmgrid'
 _INDEX = "result.json"
 _LARGEST_FILE = 2**30
-_COLUMN_TYPES = {"f": "number", "i": "integer", "b": "flag"}
+_COLUMN_TYPES = {"f": "number", "i": "integer", "b": "flag", "M": "time"}
 
 Tables = Mapping[str, "pd.DataFrame"]
 R = TypeVar("R")
@@ -204,6 +204,8 @@ def _parse(cells: "pd.Series[str]", kind: str) -> "pd.Series[Any]":
     """Python's own parser gives back every digit; that of pandas does not in all versions."""
     if kind == "text":
         return cells.map(from_text).astype(str)
+    if kind == "time":
+        return cells.astype("datetime64[s]")
     if kind == "flag":
         return cells == "True"
     return cells.replace("", "nan").astype(object).astype(float if kind == "number" else "int64")

@@ -2,9 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+import operator
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
+
+_LAYOUT_ONLY = re.compile(r"(.?[<>^])?([1-9]\d*)?s?", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -14,8 +19,14 @@ class Estimate:
     Bounds with no `confidence` are proven, and `stderr` is then the distance to the farther one.
     With a `confidence` they are statistical; an upper one alone is given when events were few.
 
-    >>> print(Estimate(1299.43, 8.71, "MWh"))
+    `float`, `round`, a numeric format and the comparisons <, <=, > and >= use the value alone.
+    Only an estimate that is the same in every part is equal to it.
+
+    >>> eens = Estimate(1299.43, 8.71, "MWh")
+    >>> print(eens)
     1299.4 ± 8.7 MWh
+    >>> f"{eens:,.0f}", eens < 1300, float(eens)
+    ('1,299', True, 1299.43)
     """
 
     value: float
@@ -101,3 +112,32 @@ class Estimate:
 
     def __str__(self) -> str:
         return f"{self.text()} {self.unit}".rstrip()
+
+    def __format__(self, spec: str) -> str:
+        """A width or an alignment alone lays out the whole text."""
+        return format(str(self) if _LAYOUT_ONLY.fullmatch(spec) else self.value, spec)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
+
+    def __lt__(self, other: "Estimate | float") -> bool:
+        return self._compare(operator.lt, other)
+
+    def __le__(self, other: "Estimate | float") -> bool:
+        return self._compare(operator.le, other)
+
+    def __gt__(self, other: "Estimate | float") -> bool:
+        return self._compare(operator.gt, other)
+
+    def __ge__(self, other: "Estimate | float") -> bool:
+        return self._compare(operator.ge, other)
+
+    def _compare(self, holds: Callable[[float, float], bool], other: object) -> bool:
+        if isinstance(other, Estimate) and other.unit != self.unit:
+            raise TypeError(f"{self} and {other} cannot be compared, as their units differ")
+        if not isinstance(other, Estimate | Real):
+            return NotImplemented  # type: ignore[no-any-return]
+        return holds(self.value, float(other))

@@ -73,11 +73,16 @@ class Grid:
                 self.highest_load[index] = max(self.highest_load[index], load)
 
     @cached_property
-    def distinct_periods(self) -> tuple[Ints, Floats]:
-        """The first of each set of equal periods in a weather year, and the set's probability."""
+    def period_kind(self) -> Ints:
+        """Equal numbers for the periods of a weather year that are alike."""
         periods = self.periods
         year = self.calendar.weather_year(np.arange(len(periods.weight)))
-        kind = number_rows(np.column_stack([periods.load_shapes, periods.output_shapes, year]))
+        return number_rows(np.column_stack([periods.load_shapes, periods.output_shapes, year]))
+
+    @cached_property
+    def distinct_periods(self) -> tuple[Ints, Floats]:
+        """The first period of each kind, and the kind's probability."""
+        kind, periods = self.period_kind, self.periods
         first, weight = np.unique(kind, return_index=True)[1], np.bincount(kind, periods.weight)
         return first[weight > 0], weight[weight > 0].astype(np.float64)
 

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from firmgrid.arrays import Floats, Ints
+from firmgrid.model.calendar import Calendar
 from firmgrid.model.components import DEFAULT_PROFILE, Bus
 from firmgrid.model.naming import split_names
 from firmgrid.model.network import Network
@@ -27,7 +29,7 @@ class Output(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Calendar:
+class PeriodLayout:
     """Periods run through `steps` hours or levels, for each weather year, for each load factor."""
 
     steps: int
@@ -37,9 +39,32 @@ class Calendar:
     """Whether the steps follow each other in time; a single step stands for every hour."""
     accounts: Mapping[str, list[Account]]
     """For each load shaping, an account for each weather year."""
+    dates: Calendar
+    """Of the rows, which are the hours of each weather year in turn."""
 
     def weather_year(self, period: Ints) -> Ints:
         return period // self.steps % self.weather_years
+
+    def row(self, period: Ints, time: Floats) -> Ints:
+        """The row that holds each time, given in hours from the start of its period's year."""
+        hour: Ints = time.astype(np.int64).clip(0, self.steps - 1)
+        return self.weather_year(period) * self.steps + hour
+
+    @cached_property
+    def day(self) -> Ints:
+        """The day of each row. Days are numbered through, and no two weather years share one."""
+        within = self.dates.days(self.weather_years)
+        days = within[:, -1] + 1
+        return np.ravel(within + (days.cumsum() - days)[:, np.newaxis])
+
+    @cached_property
+    def day_edges(self) -> Ints:
+        """Day d has the rows from `day_edges[d]` up to `day_edges[d + 1]`."""
+        return np.append(0, np.bincount(self.day).cumsum())
+
+    @property
+    def days_a_year(self) -> float:
+        return (len(self.day_edges) - 1) / self.weather_years
 
 
 def build_periods(
@@ -50,7 +75,7 @@ def build_periods(
     peak: bool,
     hourly: bool,
     added_load_mw: float,
-) -> tuple[Periods, Calendar]:
+) -> tuple[Periods, PeriodLayout]:
     """With `hourly`, even a network that never changes gets a period for each hour."""
     bus_mw, years = floats(bus.load_mw for bus in buses), len(network.weather_years) or 1
     by_level = bool(network.load_levels) and not peak
@@ -93,7 +118,8 @@ def build_periods(
         total_load=(load_shapes * np.bincount(bus_shape, bus_mw)).sum(axis=1),
         ray=ray,
     )
-    return periods, Calendar(len(weight) // years, years, len(factors), not by_level, accounts)
+    layout = len(weight) // years, years, len(factors), not by_level
+    return periods, PeriodLayout(*layout, accounts, network.effective_calendar)
 
 
 def _output(network: Network, output: Output, rows: int) -> Floats:
@@ -117,10 +143,9 @@ def _shaped(
             continue
         total = shapes @ np.bincount(bus_shape, bus_mw, shapes.shape[1])
         own = shapes @ np.bincount(bus_shape, bus_mw * chosen, shapes.shape[1])
-        years = zip(
-            *(x.reshape(-1, network.hours) for x in (own, total.max() - total)), strict=True
-        )
-        done = [shape_load(load, shaping, own.max(), room) for load, room in years]
+        hourly = own, total.max() - total, network.effective_calendar.times
+        years = zip(*(np.reshape(x, (-1, network.hours)) for x in hourly), strict=True)
+        done = [shape_load(load, shaping, own.max(), room, times) for load, room, times in years]
         accounts[shaping.name] = [account for _, account in done]
         new = np.concatenate([load for load, _ in done])[:, np.newaxis]
         own = own[:, np.newaxis]

@@ -42,13 +42,11 @@ _FIRST_CHECK, _LATER_CHECK = 1 / 32, 1 / 8
 
 def days_around(grid: Grid, seed: int, numbers: Ints, moments: States) -> Windows:
     """The calendar day of each state, which holds at a random time within its hour."""
-    hours = grid.network.hours
-    hour = moments.period % hours
-    start = (hour - hour % 24).astype(np.float64)
+    layout = grid.calendar
+    hour, row = moments.period % layout.steps, moments.period % len(layout.day)
+    start, stop = (layout.day_edges[layout.day[row] + end] - (row - hour) for end in (0, 1))
     anchor = hour + uniforms(seed, "moment", numbers)[:, 0]
-    return Windows(
-        numbers, moments.period - hour, start, np.minimum(start + 24, hours), anchor, moments
-    )
+    return Windows(numbers, moments.period - hour, 1.0 * start, 1.0 * stop, anchor, moments)
 
 
 class _Shortages(NamedTuple):
