@@ -40,9 +40,9 @@ class Hours(Recorder):
             keys: Ints = batch.sample[hit] * places + grid.calendar.row(period, timeline.start[hit])
             cells, cell = np.unique(keys, return_inverse=True)
             place = cells % places
-            rest, plain = (np.array([np.bincount(cell, x) for x in both]) for both in (rest, plain))
-        sums = [[np.bincount(place, x, places) for x in both] for both in (rest, rest**2, plain)]
-        into.sums["hours"] = np.array(sums, np.float64)
+            rest, plain = _summed(cell, rest), _summed(cell, plain)
+        sums = _summed(place, np.vstack([rest, rest**2, plain]), places)
+        into.sums["hours"] = sums.reshape(3, 2, places)
         # A checkpoint of an earlier release has samples that are not in these sums.
         into.sums["hours_samples"] = np.array([float(batch.size)])
 
@@ -81,3 +81,7 @@ class Hours(Recorder):
     def _control(self) -> Floats | float:
         control = self.estimator.control
         return spread_over_hours(self.grid, control.means.by_kind) if control else 0.0
+
+
+def _summed(place: Ints, rows: Floats, places: int = 0) -> Floats:
+    return np.array([np.bincount(place, row, places) for row in rows], np.float64)

@@ -12,6 +12,7 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
 from firmgrid.io.profiles import profiles_named
 from firmgrid.io.remarks import Imported, Remarks, caveats
+from firmgrid.model.calendar import Calendar
 from firmgrid.model.columns import Record
 from firmgrid.model.components import DEFAULT_PROFILE, Bus, Generator
 from firmgrid.model.network import Network
@@ -35,6 +36,7 @@ class Draft:
         self.remarks = Remarks()
         self.hours: int | None = None
         """The study period, if the file has one."""
+        self.calendar: Calendar | None = None
         self.buses: dict[str, dict[str, Any]] = {}
         self.parts: dict[type[Record], list[Any]] = defaultdict(list)
         self._loads: dict[str, list[tuple[float, str | None]]] = defaultdict(list)
@@ -140,6 +142,7 @@ class Draft:
         tables: dict[str, Any] = {table.name: self.parts[table.record] for table in TABLES}
         remarks = self.remarks.gathered()
         notes = dict.fromkeys([*self.settings.pop("notes", ()), *caveats(remarks)])
+        self.settings["calendar"] = self.calendar
         try:
             network = Network(**tables, **self.settings, profiles=self._used(), notes=list(notes))
         except InputError as error:

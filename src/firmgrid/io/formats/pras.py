@@ -22,6 +22,8 @@ from firmgrid.model.resources import DemandResponse, Storage
 
 UNLIMITED = 2**32 - 1
 NO_CATEGORY = "-"
+UNDATED_START = "2001-01-01T00:00:00+00:00"
+"""What is written for a network with no calendar."""
 OWN_ATTRIBUTE = "firmgrid"
 """JSON with the network's name, description, source and notes."""
 
@@ -51,7 +53,11 @@ class _System:
         self.step_h = root.positive("timestep_length") * _unit(root, "timestep_unit", _HOURS)
         self.power = _unit(root, "power_unit", _MEGAWATTS)
         self.energy = _unit(root, "energy_unit", _MEGAWATT_HOURS)
-        self.timeline = Timeline(np.full(self.steps, self.step_h), self.draft)
+        start = root.text("start_timestamp")
+        dated = start and not (start == UNDATED_START and root.text(OWN_ATTRIBUTE))
+        self.timeline = Timeline(
+            np.full(self.steps, self.step_h), self.draft, [start] * bool(dated)
+        )
 
     def convert(self) -> Imported:
         draft = self.draft

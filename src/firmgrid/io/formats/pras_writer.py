@@ -11,7 +11,7 @@ from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
 from firmgrid.io.extras import need
-from firmgrid.io.formats.pras import NO_CATEGORY, OWN_ATTRIBUTE, UNLIMITED
+from firmgrid.io.formats.pras import NO_CATEGORY, OWN_ATTRIBUTE, UNDATED_START, UNLIMITED
 from firmgrid.io.remarks import Remarks
 from firmgrid.model.columns import fields_of
 from firmgrid.model.components import DEFAULT_PROFILE, Branch, Generator
@@ -61,7 +61,8 @@ def write_pras(network: Network, file: str, remarks: Remarks) -> bytes:
     }
     unit = _make_whole(arrays, file, remarks)
     own = {name: getattr(network, name) for name in ("name", "description", "source", "notes")}
-    texts = {"pras_dataversion": "v0.8.0", "start_timestamp": "2001-01-01T00:00:00+00:00"}
+    start = f"{network.calendar.times[0]}:00:00+00:00" if network.calendar else UNDATED_START
+    texts = {"pras_dataversion": "v0.8.0", "start_timestamp": start}
     texts |= {"timestep_unit": "h", "power_unit": unit, "energy_unit": f"{unit}h"}
     with h5py.File(stream := io.BytesIO(), "w", libver=("v108", "v108")) as root:
         for name, text in (texts | {OWN_ATTRIBUTE: json.dumps(own)}).items():
@@ -75,7 +76,10 @@ def write_pras(network: Network, file: str, remarks: Remarks) -> bytes:
 
 
 def _list_losses(network: Network, remarks: Remarks) -> None:
-    remarks.assumed("the series start on 1 January 2001")
+    if not network.calendar:
+        remarks.assumed("the series start on 1 January 2001")
+    elif any(network.calendar.breaks()):
+        remarks.assumed("the hours run on from the first without gaps or changes of the clocks")
     if tables := [table for table in _DROPPED if getattr(network, table)]:
         remarks.dropped("tables that PRAS has no place for", *tables)
     for table, columns in _DROPPED_COLUMNS.items():

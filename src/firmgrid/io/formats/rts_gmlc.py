@@ -15,7 +15,7 @@ from firmgrid.io.diagnostics import warn
 from firmgrid.io.folder import entries_in, is_folder, network_files
 from firmgrid.io.formats.entries import Entry, column_of, entries_of
 from firmgrid.io.formats.power_flow import KM_PER_MILE, Case
-from firmgrid.io.formats.timeline import Timeline
+from firmgrid.io.formats.timeline import Timeline, period_starts
 from firmgrid.io.remarks import Imported
 from firmgrid.model.outage import Repairable
 from firmgrid.model.resources import Storage
@@ -116,7 +116,8 @@ def _series(case: Case, folder: Path, pointers: list[Entry]) -> dict[tuple[str, 
         if not rows:
             raise InputError(Problem("has no hours below its header", str(path)))
         earlier, periods = case.hours, column_of(rows, "Period").max()
-        timeline = Timeline(np.full(len(rows), 24 / max(periods, 24)), case)
+        steps = np.full(len(rows), 24 / max(periods, 24))
+        timeline = Timeline(steps, case, period_starts(*(column_of(rows, x) for x in expected[:4])))
         if earlier not in (None, case.hours):
             raise InputError(Problem(f"has {case.hours} hours, not {earlier}", str(path)))
         columns = [column for column in rows[0].cells if column not in expected[:4]]
