@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from firmgrid.studies.availability import availability
     from firmgrid.studies.bottlenecks.audit import bottlenecks
     from firmgrid.studies.check import Finding, check
+    from firmgrid.studies.contingencies.ranking import contingencies
     from firmgrid.studies.credit.credit import credit
     from firmgrid.studies.expansion.alternative import Alternative
     from firmgrid.studies.expansion.expand import expand
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from firmgrid.studies.expansion.study_file import load_study
     from firmgrid.studies.portfolio.choice import choose_portfolio
     from firmgrid.studies.single_state import StateResult, master_lp, solve_state
+    from firmgrid.studies.state_lists import solve_states
 
 _HOMES = {
     "errors": ("InputError", "InputWarning", "Problem", "SolverError"),
@@ -54,6 +56,8 @@ _HOMES = {
     "results.study_result": ("StudyResult",),
     "model.wind": ("fit_weibull",),
     "studies.availability": ("availability",),
+    "studies.contingencies.ranking": ("contingencies",),
+    "studies.state_lists": ("solve_states",),
     "studies.credit.credit": ("credit",),
     "studies.check": ("Finding", "check"),
     "studies.bottlenecks.audit": ("bottlenecks",),
@@ -100,6 +104,7 @@ __all__ = [
     "built_in_networks",
     "check",
     "choose_portfolio",
+    "contingencies",
     "credit",
     "expand",
     "fit_weibull",
@@ -111,6 +116,7 @@ __all__ = [
     "plot",
     "save",
     "solve_state",
+    "solve_states",
     "write_report",
 ]
 

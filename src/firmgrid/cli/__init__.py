@@ -3,6 +3,7 @@
 import click
 
 from firmgrid.cli.assess import assess
+from firmgrid.cli.contingencies import contingencies
 from firmgrid.cli.importing import import_
 from firmgrid.cli.inspect import check, networks, state
 from firmgrid.cli.planning import bottlenecks, expand
@@ -27,6 +28,7 @@ for command in (
     credit,
     expand,
     bottlenecks,
+    contingencies,
     report,
     state,
     check,

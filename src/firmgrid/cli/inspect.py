@@ -1,6 +1,7 @@
 """The commands that look at a network without assessing it."""
 
 import dataclasses
+import re
 from typing import Any
 
 import click
@@ -17,10 +18,18 @@ from firmgrid.results.indices import QUALITY
     "--outage",
     multiple=True,
     metavar="NAME,NAME",
-    help="Generators and branches that are out. If both have a name, write branch:NAME.",
+    help="Generators and branches that are out; NAME@MW leaves a unit with so many MW. If both "
+    "have a name, write branch:NAME.",
 )
 @flags.load_scale
-@click.option("--hour", type=int, metavar="N", help="A row of the profiles, instead of the peak.")
+@click.option(
+    "--hour",
+    metavar="N",
+    callback=lambda _, __, text: (
+        int(text) if text and re.fullmatch(r"\s*[+-]?\d+\s*", text) else text
+    ),
+    help="A row of the profiles, or a time such as 2024-07-01T18:00, instead of the peak.",
+)
 @flags.flow
 @flags.solver
 @flags.as_json

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from firmgrid.results.study_result import Estimates, Row, StudyResult
 
 _UNIT_SUFFIXES = {"_mwh": "MWh", "_mw": "MW"}
-_ABBREVIATIONS = re.compile(r"\b(eens|eic|lole|lolp|mw|cvar(?=\d))", re.IGNORECASE)
+_ABBREVIATIONS = re.compile(r"\b(eens|eic|lns|lole|lolp|mw|cvar(?=\d))", re.IGNORECASE)
 
 
 class TextTable(NamedTuple):
@@ -64,7 +64,8 @@ def label(name: str) -> str:
     for suffix, unit in _UNIT_SUFFIXES.items():
         if name.endswith(suffix) and not name.endswith(f"_per{suffix}"):
             return f"{label(name.removesuffix(suffix))}, {unit}"
-    return _ABBREVIATIONS.sub(lambda word: word[0].upper(), name.replace("_", " ").capitalize())
+    words = name.replace("_", " ").capitalize().replace("elns", "eLNS")
+    return _ABBREVIATIONS.sub(lambda word: word[0].upper(), words)
 
 
 def cell_text(value: object, decimals: int | None = None) -> str:

@@ -1,8 +1,9 @@
 """One state, in full: its solution, and its Pyomo model."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,17 @@ from firmgrid.errors import InputError
 from firmgrid.evaluate.kernels.batch import AVAILABLE, REACH
 from firmgrid.evaluate.protocol import Constraints, new_evaluator
 from firmgrid.execution.options import Options, require_count
+from firmgrid.model.calendar import Calendar, written
 from firmgrid.model.network import Network
 from firmgrid.results.indices import QUALITY
 from firmgrid.results.storage import FORMAT
 from firmgrid.system.grid import Flow, Grid
 from firmgrid.system.kernels.states import States
+from firmgrid.system.named_states import State, StateNamer
 from firmgrid.system.snapshot import snapshot_of
+
+Hour = int | str | datetime | np.datetime64
+"""A row of the profiles, counting from 1, or a time in the calendar."""
 
 _IDLE_STORES = "Storage and demand response are idle here: what they can do depends on the past."
 
@@ -52,25 +58,26 @@ class StateResult:
 
 def solve_state(
     network: Network,
-    outages: Iterable[str] = (),
+    outages: State = (),
     *,
     flow: Flow | None = None,
     load_scale: float = 1.0,
-    hour: int | None = None,
+    hour: Hour | None = None,
     solver: str | None = None,
     constraints: Constraints | None = None,
 ) -> StateResult:
     """Solve the state with the named generators and branches out.
 
-    Loads are at their peak and the other generators at full capacity, unless `hour` picks a row
-    of the profiles, counting from 1. `solver` and `constraints` are as for `assess`.
+    A mapping gives the MW that each part is left with, as does a name such as `"G1@200"`. Loads
+    are at their peak and the other generators at full capacity, unless `hour` picks a row of the
+    profiles, counting from 1, or a time in their calendar. `solver` and `constraints` are as for
+    `assess`.
 
     >>> import firmgrid as fg
     >>> fg.solve_state(fg.load("rbts"), ["L9"]).shedding["6"]
     20.0
     """
-    names = (outages,) if isinstance(outages, str) else tuple(map(str, outages))
-    grid, state = _locate(network, names, flow, load_scale, hour)
+    grid, state, names = _locate(network, outages, flow, load_scale, hour)
     evaluator = new_evaluator(grid, Options(solver=solver, constraints=constraints).evaluator)
     outcome = evaluator.evaluate(state, quality=True)
     assert outcome.optima is not None
@@ -96,17 +103,17 @@ def solve_state(
         shedding=by_bus(outcome.row_shed[outcome.row[0]]),
         generation=by_bus(generation),
         flows={line.name: by_branch[line.name] for line in network.branches if by_branch},
-        notes=(*network.notes, *[_IDLE_STORES] * bool(grid.stores)),
+        notes=notes_on_states(grid),
     )
 
 
 def master_lp(
     network: Network,
-    outages: Iterable[str] = (),
+    outages: State = (),
     *,
     flow: Flow | None = None,
     load_scale: float = 1.0,
-    hour: int | None = None,
+    hour: Hour | None = None,
 ) -> Any:
     """The unsolved `pyomo.environ.ConcreteModel` of a state; the arguments are `solve_state`'s.
 
@@ -115,27 +122,58 @@ def master_lp(
     """
     from firmgrid.evaluate.pyomo_model import build_model
 
-    grid, state = _locate(network, outages, flow, load_scale, hour)
+    grid, state, _ = _locate(network, outages, flow, load_scale, hour)
     return build_model(grid, snapshot_of(grid, state))
 
 
-def _locate(
-    network: Network, outages: Iterable[str], flow: Flow | None, load_scale: float, hour: int | None
-) -> tuple[Grid, States]:
+def notes_on_states(grid: Grid) -> tuple[str, ...]:
+    """The caveats of any result about states with no history."""
+    return (*grid.network.notes, *[_IDLE_STORES] * bool(grid.stores))
+
+
+def state_grid(network: Network, flow: Flow | None, load_scale: float, *, at_peak: bool) -> Grid:
+    """The grid of the forecast itself: at the peak and at full capacity, or else by the hour."""
     if isinstance(network, Network) and network.load_uncertainty:
-        network = network.replace(
-            load_uncertainty=()
-        )  # a single state is under the forecast itself
-    grid = Grid(network, flow, peak=hour is None, load_scale=load_scale)
-    if hour is None:
+        network = network.replace(load_uncertainty=())
+    grid = Grid(network, flow, peak=at_peak, load_scale=load_scale)
+    if at_peak:
         grid.periods = grid.periods.replace(output_shapes=np.ones_like(grid.periods.output_shapes))
-        return grid, grid.state(outages)
+    return grid
+
+
+def period_of(grid: Grid, hour: Hour) -> int:
+    """The period of an hour. Of a time that comes twice, the first."""
+    network, layout = grid.network, grid.calendar
     if not network.profiles:
         raise InputError(f"{network.name!r} has no profiles, so it has no hour {hour}")
-    require_count("hour", hour, network.hours * grid.calendar.weather_years)
-    return grid, grid.state(
-        outages, min(hour, grid.calendar.steps * grid.calendar.weather_years) - 1
-    )
+    if isinstance(hour, str | datetime | np.datetime64):
+        hour = _hour_at(network, hour)
+    require_count("hour", hour, network.hours * layout.weather_years)
+    return int(min(hour, layout.steps * layout.weather_years)) - 1
+
+
+def _hour_at(network: Network, time: Hour) -> int:
+    if not network.calendar:
+        raise InputError(
+            f"{network.name!r} has no calendar, so give hour as a number, not {time!r}"
+        )
+    try:
+        rows = np.flatnonzero(network.calendar.times == Calendar([time]).times[0])
+    except InputError:
+        raise InputError("hour must be a number, or a time such as '2024-07-01 18:00'") from None
+    if not len(rows):
+        first, last = written(network.calendar.times[[0, -1]])
+        raise InputError(f"the profiles have no hour at {time}: they run from {first} to {last}")
+    return int(rows[0]) + 1
+
+
+def _locate(
+    network: Network, outages: State, flow: Flow | None, load_scale: float, hour: Hour | None
+) -> tuple[Grid, States, tuple[str, ...]]:
+    grid = state_grid(network, flow, load_scale, at_peak=hour is None)
+    namer, period = StateNamer(grid), 0 if hour is None else period_of(grid, hour)
+    items = namer.items(outages)
+    return grid, namer.states([items], np.array([period])), tuple(item.label for item in items)
 
 
 def _tidy(values: Floats) -> list[float]:

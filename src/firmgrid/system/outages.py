@@ -75,7 +75,7 @@ class Outages:
         for index, part in enumerate(parts):
             if isinstance(part, WindFarm):
                 found = farm_states(part, next(farm_curves))
-                modes = [FailureMode(p, (self._partial(index, share),)) for share, p in found]
+                modes = [FailureMode(p, (self.partial(index, share),)) for share, p in found]
             elif isinstance(part, Generator) and part.name in states:
                 modes = self._state_modes(index, part, states[part.name])
             else:
@@ -131,14 +131,15 @@ class Outages:
         return [
             FailureMode(
                 state.probability / total,
-                (self._partial(index, state.available_mw / unit.capacity_mw),),
+                (self.partial(index, state.available_mw / unit.capacity_mw),),
                 state.mean_duration_h or unit.repair_hours,
             )
             for state in sorted(states, key=lambda state: state.available_mw)
             if state.available_mw < unit.capacity_mw
         ]
 
-    def _partial(self, index: int, remaining: float) -> int:
+    def partial(self, index: int, remaining: float) -> int:
+        """A new outage that leaves a unit this share of its capacity."""
         unit = self._parts[index]
         assert not isinstance(unit, Branch)
         name = f"{self.names[index]}@{remaining * unit.capacity_mw:.6g}"

@@ -1,0 +1,1 @@
+"""Single and double outages, ranked by their risk."""
