@@ -3,6 +3,9 @@
 import codecs
 import re
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from firmgrid.errors import InputError, Problem
@@ -19,6 +22,31 @@ _BYTE_ORDER_MARKS = {
 }
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DOS_END_OF_FILE = b"\x1a"
+# Codecs that are no code page take some of this for an escape.
+_PLAIN_TEXT = "name,+AGE-;\\u0041\t1.5\r\n\x1b$B"
+_NAMED: ContextVar[str | None] = ContextVar("code page", default=None)
+_EXAMPLES = "such as cp1256 (Arabic), cp1251 (Cyrillic), gbk or shift_jis"
+
+
+@contextmanager
+def code_page(name: str | None) -> Iterator[None]:
+    """Within the block, text that is not Unicode is read in this encoding."""
+    token = _NAMED.set(_NAMED.get() if name is None else _codec(str(name).strip()))
+    try:
+        yield
+    finally:
+        _NAMED.reset(token)
+
+
+def _codec(name: str) -> str:
+    for spelling in (name, "cp" + re.sub(r"(?i)\A(windows|cp)?[-_ ]?", "", name)):
+        with suppress(LookupError, ValueError):
+            codec = codecs.lookup(spelling).name
+            if codec.startswith(("utf-8", "utf-16", "utf-32")):
+                return "utf-8"  # the others show in a file's first bytes
+            if _PLAIN_TEXT.encode().decode(codec) == _PLAIN_TEXT and codec != "idna":
+                return codec
+    raise InputError(f"encoding: {shown(name)} is not a known code page, {_EXAMPLES}")
 
 
 def read_utf8(path: Path, largest: int = limits.FILE_BYTES) -> bytes:
@@ -76,15 +104,19 @@ def _evident_encoding(data: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes, first_odd_byte: int, file: str) -> str:
+    named, advice = _NAMED.get(), f"save it as UTF-8, or name its --encoding, {_EXAMPLES}"
     try:
-        text = data.decode("cp1252")
+        text = data.decode(named or "cp1252")
     except UnicodeDecodeError as error:
-        cause = "is neither UTF-8 nor Windows-1252 (Western European): save it as UTF-8"
-        raise InputError(Problem(cause, file)) from error
+        cause = f"is not valid {named}" if named else "is neither UTF-8 nor Windows-1252"
+        row = data.count(b"\n", 0, error.start) + 1
+        raise InputError(Problem(f"{cause}: {advice}", file, row)) from error
+    if named:
+        return text
     nearby = text[max(first_odd_byte - 20, 0) : first_odd_byte + 20]
     example = next(part for part in re.split(r"[,;\t\r\n]", nearby) if not part.isascii())
     cause = f"is not UTF-8, so it was read as Windows-1252, which gives {shown(example)}"
-    warn(Problem(f"{cause}; if that is wrong, save it as UTF-8", file))
+    warn(Problem(f"{cause}; if that is wrong, {advice}", file))
     return text
 
 

@@ -33,8 +33,9 @@ def to_hours(series: Mapping[str, Floats], year: Ints, times: RowTimes | None) -
     if times is None:
         return hours
     hours.times, hours.notes = times.starts, list(times.notes)
-    hours = _in_order(hours, times.starts, times.step_minutes)
-    return _without_leap_days(_averaged(hours, times.step_minutes))
+    if not times.as_saved:
+        hours = _averaged(_in_order(hours, times.starts, times.step_minutes), times.step_minutes)
+    return _without_leap_days(hours)
 
 
 def calendar_of(hours: Hours, dated: bool, years: int) -> Calendar | None:

@@ -12,7 +12,7 @@ import numpy as np
 from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
-from firmgrid.io.diagnostics import warn
+from firmgrid.io.diagnostics import shown, warn
 from firmgrid.io.hourly import calendar_of, to_hours
 from firmgrid.io.names import Heading, key, respell, write_name
 from firmgrid.io.numbers import Notation, decimal_marks, is_number, read_number, write_number
@@ -20,11 +20,12 @@ from firmgrid.io.sheet import Sheet
 from firmgrid.io.time_columns import (
     HOUR_BEGINNING,
     TIME_HEADINGS,
-    Labels,
-    TimeError,
+    holds_stamps,
     holds_times,
+    not_understood,
     read_times,
 )
+from firmgrid.io.times.labels import Labels, TimeError
 from firmgrid.io.weather_years import (
     WEATHER_YEAR,
     read_weather_years,
@@ -82,7 +83,7 @@ def read_profiles(sheet: Sheet, wanted: Collection[str]) -> ProfileReading:
     columns = [
         at
         for at, heading in enumerate(headings)
-        if at != weather and _is_profile(heading, (cells[at] for cells in first_day), wanted)
+        if at != weather and _is_profile(heading, [cells[at] for cells in first_day], wanted)
     ]
     if not columns:
         cause = f"has no column of fractions, such as {DEFAULT_PROFILE!r}"
@@ -112,6 +113,11 @@ def _settle_hours(
     rows, times = reading.row_numbers, None
     try:
         times = read_times(labels)
+        if unread := not_understood(labels, times):
+            cause = f"gives no dates that are understood (it starts {shown(unread.cells[0])})"
+            cause += ", so the study period starts on 1 January; write times as 2024-07-01 18:00"
+            warn(sheet.problem(cause, column=unread.heading or None))
+            reading.notes.append(f"The column {unread.heading!r} of the profiles {cause}.")
     except TimeError as error:
         row = None if error.row is None else rows[error.row]
         reading.problems.append(sheet.problem(str(error), row, error.column or None))
@@ -119,6 +125,7 @@ def _settle_hours(
     hours = to_hours(reading.series, year, times)
     if len(hours.row) > limits.HOURS:
         raise InputError(sheet.problem(limits.exceeded(limits.HOURS, "hours")))
+    hours.notes += reading.notes
     reading.series, reading.notes = hours.series, hours.notes
     reading.row_numbers = rows = np.array(rows)[hours.row].tolist()
     if fault := unequal_years(list(years), hours):
@@ -187,10 +194,11 @@ def _time_headings() -> Iterator[str]:
     yield from (f"{HOUR_BEGINNING}_{number}" for number in count(2))
 
 
-def _is_profile(heading: Heading, cells: Iterable[str], wanted: Collection[str]) -> bool:
+def _is_profile(heading: Heading, cells: Sequence[str], wanted: Collection[str]) -> bool:
     if heading.literal or heading.name in wanted:
         return True
-    return not (heading.blank or key(heading.name) in TIME_HEADINGS) and any(map(is_number, cells))
+    labels = heading.blank or key(heading.name) in TIME_HEADINGS or holds_stamps(cells)
+    return not labels and any(map(is_number, cells))
 
 
 def _counts_hours(series: Floats) -> bool:

@@ -105,7 +105,7 @@ class Calendar:
         return (one for one in self.breaks(years) if one.is_fault)
 
     def notes(self, years: int = 1) -> list[str]:
-        """What a reader of results should know of the breaks."""
+        """What a reader of results should know of the breaks, and of a period of several years."""
         found = list(self.breaks(years))
         faults = [one.text for one in found if one.is_fault]
         changes = [one.text for one in found if one.kind == "clock change"]
@@ -116,7 +116,13 @@ class Calendar:
             (changes, "The timestamps are taken to follow daylight saving: {}."),
             (leap_days, "The profiles have no 29 February in {}."),
         )
-        return [wording.format(_some(texts)) for texts, wording in wordings if texts]
+        notes = [wording.format(_some(texts)) for texts, wording in wordings if texts]
+        if (length := len(self) // years / 8766) > 1.5:
+            notes.append(
+                f"The study period is {length:.1f} years long, and LOLE and EENS are its totals. "
+                "For yearly figures, give the profiles a column weather_year."
+            )
+        return notes
 
     def __len__(self) -> int:
         return len(self._times)

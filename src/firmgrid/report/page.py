@@ -30,6 +30,7 @@ _KINDS = {
     "availability": _Kind("Fleet availability", finding.of_availability, sections.of_availability),
     "credit": _Kind("Capacity credit", finding.of_credit, sections.of_credit),
     "bottlenecks": _Kind("Bottleneck audit", audit.summarise, audit.sections),
+    "contingencies": _Kind("Contingency ranking", None, sections.of_contingencies),
     "expansion": _Kind("Expansion study", expansion.summarise, expansion.sections),
     "portfolio": _Kind("Choice of portfolio", portfolio.summarise, portfolio.sections),
 }

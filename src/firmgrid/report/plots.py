@@ -66,6 +66,7 @@ PLOTS = {
         assessment_plots.unneeded_distributions, "Distributions of the capacity that is not needed"
     ),
     "outage_table": PlotKind(assessment_plots.outage_table, "How much capacity is out at once"),
+    "hours": PlotKind(time_plots.hours, "Loss of load through the study period"),
     "calendar": PlotKind(time_plots.calendar, "Loss of load by month, and by hour of the day"),
     "month_and_hour": PlotKind(time_plots.month_and_hour, "Loss of load by both at once"),
     "years": PlotKind(time_plots.years, "The share of simulated years worse than each amount"),

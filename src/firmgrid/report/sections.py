@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from firmgrid.model.calendar import written
 from firmgrid.report.assessment_plots import notable_buses
 from firmgrid.report.blocks import (
     ROWS_SHOWN,
@@ -54,7 +55,8 @@ def of_assessment(result: StudyResult, standard: Standard) -> list[Section]:
         ),
         *section(
             "When load is lost",
-            "The study period is taken to start at midnight on 1 January.",
+            _study_period(result),
+            chart(result, "hours"),
             chart(result, "calendar"),
             chart(result, "month_and_hour"),
         ),
@@ -117,6 +119,13 @@ def _failures(result: StudyResult) -> Table | None:
     )
 
 
+def _study_period(result: StudyResult) -> str:
+    if not (result.inputs and result.inputs.calendar):
+        return "The study period is taken to start at midnight on 1 January."
+    first, last = written(result.inputs.calendar.times[[0, -1]])
+    return f"The hours of the profiles run from {first} to {last}."
+
+
 def _spread(result: StudyResult) -> Table | None:
     spread = {row["index"]: row for row in result.breakdowns.get("spread", ())}
     if not spread:
@@ -145,6 +154,17 @@ def of_availability(result: StudyResult, standard: Standard) -> list[Section]:
 def of_credit(result: StudyResult, standard: Standard) -> list[Section]:
     risk = breakdown(result, "cases", "Risk without and with the resources")
     return [*of_indices(result), *section("Credit", "", chart(result, "credit"), risk)]
+
+
+def of_contingencies(result: StudyResult, standard: Standard) -> list[Section]:
+    columns = ("outages", "probability", "max_lns", "added_elns", "risk")
+    return section(
+        "Contingencies",
+        "Risk is the probability of the outages, times the load not served that they add on "
+        "average, times the study period. A pair adds only what it loses beyond its two members.",
+        breakdown(result, "orders", "Single and double outages"),
+        breakdown(result, "contingencies", "Those with the most risk", columns, 50),
+    )
 
 
 def of_any_study(result: StudyResult, standard: Standard) -> list[Section]:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from firmgrid.model.calendar import MONTHS
 from firmgrid.report.canvas import (
     BARS_SHOWN,
     BLUE,
@@ -24,10 +25,33 @@ from firmgrid.report.canvas import (
 from firmgrid.results.study_result import Row, StudyResult
 
 _HOUR_TICKS = range(0, 24, 3)
+_SPANS = (("week", 168), ("day", 24), ("hour", 1))
 
 
 def _lost_load(result: StudyResult) -> bool:
     return "lole" in result.indices and result.indices["lole"].value > 0
+
+
+def hours(result: StudyResult) -> Figure | None:
+    """LOLE in each week, day or hour, whichever gives a number of columns that can be seen."""
+    table = result.details.get("hours")
+    if table is None or result.hours < 2 or not _lost_load(result):
+        return None
+    unit, length = next(x for x in _SPANS if result.hours >= 14 * x[1] or x[1] == 1)
+    lole = np.bincount((table["hour"].to_numpy() - 1) // length, table["lole"])
+    figure, axes = new_axes("", f"LOLE in each {unit}, h", 2.6)
+    edges = np.minimum(np.arange(len(lole) + 1) * length, result.hours)
+    axes.stairs(lole, edges, fill=True, color=ORANGE)
+    month = table["month"].to_numpy()[: result.hours]
+    starts = np.flatnonzero(np.diff(month, prepend=0))
+    if len(starts) > 2:
+        starts = starts[np.diff(starts, append=result.hours) >= 336][:: -(-len(starts) // 13)]
+        axes.set_xticks(starts, [MONTHS[x - 1][:3] for x in month[starts]], fontsize=8, ha="left")
+    else:
+        axes.set_xlabel("Hour of the study period, h")
+    axes.set(xlim=(0, result.hours), ylim=(0, None))
+    plain_ticks(axes.yaxis, 4)
+    return figure
 
 
 def calendar(result: StudyResult) -> Figure | None:

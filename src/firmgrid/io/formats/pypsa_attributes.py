@@ -55,7 +55,9 @@ class Attributes:
             for name, values in named.items()
         }
         self.weights = self._weights()
-        self.timeline = Timeline(self.weights, self.case) if len(self.weights) != 1 else None
+        self.timeline = (
+            Timeline(self.weights, self.case, model.times) if len(self.weights) != 1 else None
+        )
         self.optimised = model.optimised or any(
             row.limit(f"{size}_opt") for table, size in _SIZES.items() for row in model[table]
         )

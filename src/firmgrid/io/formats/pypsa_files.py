@@ -21,6 +21,7 @@ from firmgrid.io.formats.entries import Entry, entries_of, entries_of_frame
 from firmgrid.io.formats.hdf5 import plain, read_hdf5
 from firmgrid.io.names import respell
 from firmgrid.io.sheet import Grid, Sheet
+from firmgrid.model.calendar import Times
 from firmgrid.model.naming import unknown
 
 COMPONENTS = (
@@ -65,14 +66,19 @@ class Model:
     """By component and attribute, and then by name."""
     weights: Floats = field(default_factory=lambda: np.ones(1))
     """The hours that each snapshot stands for."""
-    step_h: float | None = None
-    """The usual time from one snapshot to the next, if they are times."""
+    times: Times = field(default_factory=lambda: np.zeros(0, "datetime64[s]"))
+    """Of the snapshots, if they are times."""
     store_weights: Floats | None = None
     """The hours that each snapshot stands for in storage, if the file says."""
     period: float | None = None
     """The year of its investment period, if it has one."""
     optimised: bool = False
     """Whether it has the value of an objective."""
+
+    @property
+    def step_h(self) -> float | None:
+        """The usual time from one snapshot to the next, if they are times."""
+        return _usual(self.times.astype(np.int64) / 3600)
 
     def __getitem__(self, component: str) -> list[Entry]:
         return self.tables.get(component, [])
@@ -123,7 +129,7 @@ def from_object(network: Any) -> Model:
                 model.series[component, attribute] = columns
     model.weights = network.snapshot_weightings["generators"].to_numpy(float)
     model.store_weights = network.snapshot_weightings["stores"].to_numpy(float)
-    model.step_h = _step(list(map(str, snapshots)))
+    _set_times(model, list(map(str, snapshots)))
     _set_optimised(model, vars(network))
     return model
 
@@ -190,17 +196,15 @@ def _set_snapshots(model: Model, rows: list[Entry]) -> None:
     model.weights = np.array(
         [row.number("generators", row.number("weightings", 1)) for row in rows]
     )
-    model.step_h = _step(
-        [row.text("snapshot") or row.text("timestep") or row.text("name") for row in rows]
+    _set_times(
+        model, [row.text("snapshot") or row.text("timestep") or row.text("name") for row in rows]
     )
 
 
-def _step(labels: list[str]) -> float | None:
-    try:
+def _set_times(model: Model, labels: list[str]) -> None:
+    with suppress(ValueError):
         times = [datetime.fromisoformat(label).replace(tzinfo=None) for label in labels]
-    except ValueError:
-        return None
-    return _usual(np.array([(time - times[0]).total_seconds() / 3600 for time in times]))
+        model.times = np.array(times, "datetime64[s]")
 
 
 def _usual(hours: Floats) -> float | None:
@@ -243,6 +247,8 @@ def from_netcdf(path: Path) -> Model:
             np.ones(len(arrays["snapshots"])) if weights is None else weights.astype(float).ravel()
         )
         for name in ("snapshots", "snapshots_snapshot", "snapshots_timestep"):
-            if size := _UNIT_HOURS.get(content.units.get(name, "").partition(" ")[0]):
-                model.step_h = _usual(arrays[name] * float(size))
+            unit, _, origin = content.units.get(name, "").partition(" since ")
+            if size := _UNIT_HOURS.get(unit):
+                first = np.datetime64(datetime.fromisoformat(origin).replace(tzinfo=None), "s")
+                model.times = first + np.rint(arrays[name] * (3600.0 * size)).astype("m8[s]")
     return model

@@ -33,7 +33,7 @@ class Stamp(NamedTuple):
 
     day: str
     """The text of its date, if it has one."""
-    minute: int | None
+    minute: float | None
     """Its time of day; 24:00 is 1440."""
 
 
@@ -55,8 +55,8 @@ def split(cell: str) -> Stamp:
         hour = int(clock[1])
         if clock[4] and hour <= 12:
             hour = hour % 12 + 12 * (clock[4].lower() == "p")
-        # Spreadsheets add hours up in floating point, which leaves 00:59:59.
-        minute = 60 * hour + int(clock[2] or 0) + (int(clock[3] or 0) >= 30)
+        seconds = int(clock[3] or 0)
+        minute = 60 * hour + int(clock[2] or 0) + (seconds / 60 if seconds else 0)
         if minute <= DAY_MINUTES + 60 and int(clock[2] or 0) < 60:
             before, after = cell[: clock.start()].strip(), cell[clock.end() :]
             return Stamp(before or (after if is_date(after) else ""), minute)
