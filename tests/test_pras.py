@@ -79,7 +79,7 @@ def test_every_kind_of_resource(pras):
     assert (cold.power_mw, cold.payback_mw, cold.energy_mwh, cold.payback_h) == (3, 6, 9, 2)
     assert hourly(network, line, "rating_mw") == [50, 25]
     assert hourly(network, line, "reverse_rating_mw", "reverse_profile") == [20, 20]
-    assert network.notes == ()
+    assert ["inflow bears" in note for note in network.notes] == [True]
 
 
 @pytest.mark.parametrize(
@@ -116,12 +116,14 @@ def test_what_cannot_be_held_exactly_is_a_caveat(pras):
     changes = {"storages/energycapacity": [[10], [20]], "generatorstorages/dischargecapacity": 2}
     network, about = with_remarks(pras(changes))
     assert about("mean of energycapacity") + about("grid limits") == ("Cell", "Dam")
-    assert len(network.notes) == 2
+    assert len(network.notes) == 3
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
+        ({"pras_dataversion": "v9.0.0"}, "versions 0.5 to 0.8"),
+        ({"pras_dataversion": "v0.9.0"}, "versions 0.5 to 0.8"),
         ({"timestep_count": 3}, "is not 3 steps of 2 numbers"),
         ({"timestep_unit": "week"}, "not one of sec"),
         ({"timestep_length": 10**6}, "1,000,000 hours"),

@@ -97,8 +97,8 @@ def test_a_switching_device_is_a_branch(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (raw(header="0,100,36"), "versions 29 to 35"),
-        (raw(header="1,100,33"), "changes to another case"),
+        (raw(header="0,100,37"), "versions 29 to 36"),
+        (raw(header="1,100,33").replace("1,-2,'1'", "1,8,'1'"), "changes to another case"),
         (raw(35, header="0,100"), "34 or 35"),
         (raw().partition("1,-2,'2'")[0], "cut off in the branch data"),
         (raw().partition("0,0.05,50")[0], "cut off in this transformer record"),

@@ -90,8 +90,8 @@ def _folder_of(source: object) -> Path:
         cause = "is not a network folder, which holds buses.csv and generators.csv"
     else:
         cause = (
-            "is no .m, .mat, .raw, .json, .nc, .pras or .xlsx file, nor the folder that holds "
-            "buses.csv and generators.csv"
+            "is no .m, .mat, .raw, .rawx, .json, .nc, .pras, .xlsx, .xiidm, .uct, .dgs or CGMES "
+            "file, nor the folder that holds buses.csv and generators.csv"
         )
     raise InputError(Problem(f"{cause}; the built-in networks are {', '.join(built_in)}", name))
 

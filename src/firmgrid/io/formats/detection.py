@@ -5,19 +5,22 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
-from firmgrid.errors import InputError, Problem
 from firmgrid.io import workbook
-from firmgrid.io.folder import is_folder
+from firmgrid.io.folder import is_folder, network_files
 from firmgrid.io.formats import (
     matpower,
     pandapower,
     pandapower_files,
+    powsybl,
+    powsybl_files,
     pras,
     psse,
     pypsa,
     pypsa_files,
     rts_gmlc,
+    unread,
 )
+from firmgrid.io.formats.json_files import read_json
 from firmgrid.io.remarks import Imported
 
 
@@ -30,26 +33,35 @@ def _read_workbook(path: Path) -> Imported:
     return Imported(workbook.read_workbook(path, sheets))
 
 
+def _read_json(path: Path) -> Imported:
+    content = read_json(path)
+    keys = content.keys() if isinstance(content, dict) else set()
+    if path.suffix.lower() == ".rawx" or "network" in keys:
+        return psse.read_rawx(path, content)
+    if {"caseDate", "sourceFormat"} <= keys:
+        return powsybl.convert(powsybl_files.from_path(path, ".jiidm"))
+    if "_object" not in keys and "sn_mva" not in keys:
+        unread.refuse_known(path)
+    return pandapower.convert(pandapower_files.from_json(path, content))
+
+
+def _read_powsybl(path: Path) -> Imported:
+    return powsybl.convert(powsybl_files.from_path(path))
+
+
 _READERS: dict[str, Callable[[Path], Imported]] = {
     ".m": matpower.read_m,
     ".mat": matpower.read_mat,
     ".raw": psse.read_raw,
-    ".json": lambda path: pandapower.convert(pandapower_files.from_json(path)),
+    ".rawx": _read_json,
+    ".json": _read_json,
     ".nc": lambda path: pypsa.convert(pypsa_files.from_netcdf(path)),
     ".pras": pras.read_pras,
     ".xlsx": _read_workbook,
     ".xlsm": _read_workbook,
 }
-_REFUSED = {
-    (".p", ".pkl", ".pickle"): "is a pickle, which can run code: save it with pandapower.to_json",
-    (".h5", ".hdf5"): (
-        "is not read, as PyPSA's HDF5 files hold pickles: use export_to_netcdf, or, if it is "
-        "a PRAS file, name it .pras"
-    ),
-    (".sav", ".rawx"): "is a PSS/E file that is not read: save it as RAW, version 29 to 35",
-    (".xls", ".xlsb", ".ods"): "is a kind of workbook that is not read: save it as .xlsx",
-}
-SUFFIXES = {*_READERS, *(suffix for suffixes in _REFUSED for suffix in suffixes)}
+SUFFIXES = {*_READERS, *unread.SUFFIXES}
+"""Those that a network folder is never saved under."""
 
 
 def read_foreign(source: object) -> Imported | None:
@@ -60,15 +72,30 @@ def read_foreign(source: object) -> Imported | None:
         return matpower.read_mapping(source)
     if hasattr(source, "snapshot_weightings"):
         return pypsa.convert(pypsa_files.from_object(source))
+    if hasattr(source, "get_2_windings_transformers"):
+        return powsybl.convert(powsybl_files.from_object(source))
     if not isinstance(source, str | os.PathLike) or not os.path.lexists(source):
         return None
     path = Path(source)
-    if is_folder(path):
-        if tables := rts_gmlc.source_folder(path):
-            return rts_gmlc.read_tables(tables)
-        return pypsa.convert(pypsa_files.from_csv(path)) if pypsa_files.is_export(path) else None
-    suffix = path.suffix.lower()
-    for suffixes, cause in _REFUSED.items():
-        if suffix in suffixes:
-            raise InputError(Problem(cause, str(path)))
-    return _READERS[suffix](path) if suffix in _READERS else None
+    return _read_folder(path) if is_folder(path) else _read_file(path)
+
+
+def _read_folder(path: Path) -> Imported | None:
+    if tables := rts_gmlc.source_folder(path):
+        return rts_gmlc.read_tables(tables)
+    if pypsa_files.is_export(path):
+        return pypsa.convert(pypsa_files.from_csv(path))
+    if network_files(path):
+        return None
+    if os.path.lexists(study := path / "study.antares"):
+        unread.refuse_known(study)
+    return _read_powsybl(path) if powsybl_files.is_cgmes(path) else None
+
+
+def _read_file(path: Path) -> Imported | None:
+    if reader := _READERS.get(path.suffix.lower()):
+        return reader(path)
+    if powsybl_files.is_network_file(path):
+        return _read_powsybl(path)
+    unread.refuse_known(path)
+    return None

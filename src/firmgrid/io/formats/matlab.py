@@ -50,6 +50,7 @@ _COMMENT = re.compile(rf"{_STRING}|(?P<comment>[%#]|\.\.\.)")
 _STRUCTURE = re.compile(rf"{_STRING}|[\[\](){{}};,\n]")
 _NESTING = re.compile(rf"{_STRING}|[\[\](){{}}]")
 _CELL = re.compile(rf"{_STRING}|[;\n]")
+_CELL_OF_NUMBERS = re.compile(r"\{\s*+[-+.\d][-+.\deE\s,;]*+\}")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+(\(.*?\))?\s*=(?!=)(.*)", re.DOTALL)
 _UNPACKING = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(\w+)(\(\))?")
 _OPENERS = ("if", "for", "while", "switch", "try")
@@ -190,6 +191,8 @@ class _Script:
         elif f"{name}." == self.prefix:
             if value not in ("struct", "struct()", "[]"):
                 raise NotUnderstoodError("it makes the case from another")
+        elif _CELL_OF_NUMBERS.fullmatch(value):
+            self.workspace.variables[name] = self.workspace.evaluate(f"[{value[1:-1]}]")
         elif value.startswith(("{", "'", '"')):
             self.workspace.variables[name] = _first_texts(value)
         else:

@@ -2,8 +2,10 @@
 
 import cmath
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 from firmgrid.io.formats.entries import Entry
 from firmgrid.io.formats.pandapower_files import Net
@@ -22,8 +24,22 @@ _LOADS = {
 }
 _SOURCES = ("ext_grid", "gen", "sgen", "asymmetric_sgen")
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance", "dcline", "switch")
-_READ = {"bus", "storage", "poly_cost", "parameters", "dtypes", *_LOADS, *_SOURCES, *_BRANCHES}
-_CARRY_POWER = ("tcsc", "line_dc", "load_dc", "source_dc", "vsc", "b2b_vsc", "vsc_bipolar")
+_READ = {
+    "bus",
+    "storage",
+    "shunt",
+    "poly_cost",
+    "parameters",
+    "dtypes",
+    *_LOADS,
+    *_SOURCES,
+    *_BRANCHES,
+}
+_NO_BEARING = re.compile(
+    r"svc|ssc|measurement|group|pwl_cost|substation|loadcases|.*(geodata|std_types|characteristic)"
+    r"|q_capability.*|user_pf_options|trafo_characteristic_.*"
+)
+_SWITCH_R_OVER_X = 2  # the default of pandapower's power flows
 _UNLIMITED_KA = 9999
 _MOST_PARALLEL = 100
 
@@ -55,7 +71,11 @@ class _Conversion:
             raise self.case.error("is in the kW of pandapower 1: save it with a later version")
         for table, entries in self.net.tables.items():
             if entries and table not in _READ:
-                remarks.dropped("other tables", table, caveat=table in _CARRY_POWER)
+                bears = not _NO_BEARING.fullmatch(table)
+                what = "other tables" if bears else "reactive power, costs and descriptions"
+                remarks.dropped(what, table, caveat=bears)
+        if self.net.has_profiles:
+            remarks.dropped("the time series in `profiles`", caveat=True)
         self._add_buses()
         self._add_loads()
         self._add_sources()
@@ -104,6 +124,14 @@ class _Conversion:
                     mw /= entry.positive("efficiency_percent", 100)
                 if self.case.serves("loads", name, entry.flag("in_service", True)):
                     self.case.load(self._bus(entry), mw)
+                    if entry.flag("controllable", False):
+                        what = "a controllable load is firm at its set power"
+                        self.case.remarks.assumed(what, name, caveat=True)
+        for entry in self.net["shunt"]:
+            if entry.flag("in_service", True) and (mw := entry.number("p_mw", 0)):
+                kv = self.case.kv[bus := self._bus(entry)]
+                squared = (kv / entry.positive("vn_kv", kv)) ** 2
+                self.case.shunt(bus, mw * entry.number("step", 1) * squared)
 
     def _add_sources(self) -> None:
         costs = {(one.text("et"), one.text("element")): one for one in self.net["poly_cost"]}
@@ -118,6 +146,12 @@ class _Conversion:
                     continue
                 output = sum(entry.number(column, 0) for column in ("p_mw", *_PHASES))
                 output *= entry.number("scaling", 1)
+                least = entry.limit("min_p_mw")
+                if not slack and not entry.flag("controllable", table == "gen"):
+                    if in_service and most not in (None, output):
+                        what = "a generator that is not `controllable` can give only its set output"
+                        self.case.remarks.assumed(what, name, caveat=True)
+                    most, least = None if most is None else output, None
                 slope = None
                 if cost := costs.get((table, entry.text(""))):
                     size = output if most is None or abs(most) >= LARGEST_MW else most
@@ -128,7 +162,7 @@ class _Conversion:
                     name,
                     bus,
                     most=most,
-                    least=entry.limit("min_p_mw"),
+                    least=least,
                     output=output,
                     in_service=in_service,
                     type=entry.text("type"),
@@ -145,14 +179,19 @@ class _Conversion:
             if entry.limit("min_p_mw") is None:
                 what = "a store with no `min_p_mw` can give its `sn_mva`, or else its set power"
                 self.case.remarks.assumed(what, name, caveat=True)
+            if not energy:
+                self.case.remarks.assumed("a store with no `max_e_mwh` is empty", name, caveat=True)
+            floor, share = entry.number("min_e_mwh", 0), entry.number("soc_percent", 100) / 100
+            if floor and energy > floor:
+                share = max(share * energy - floor, 0) / (energy - floor)
             self.case.add(
                 Storage(
                     self.case.unique("storage", name),
                     bus=bus,
                     power_mw=power,
                     charge_mw=max(entry.number("max_p_mw", power), 0),
-                    energy_mwh=energy - entry.number("min_e_mwh", 0),
-                    initial_charge=entry.number("soc_percent", 100) / 100,
+                    energy_mwh=energy - floor,
+                    initial_charge=share,
                 )
             )
 
@@ -185,7 +224,13 @@ class _Conversion:
                 for one, other in (("hv", "mv"), ("mv", "lv"), ("lv", "hv"))
             ]
             star_ratio = entry.positive("vn_hv_kv") / self._kv(entry, windings[0].bus)
-            self.case.three_windings(name, windings, star_of(between), [star_ratio] * 3)
+            ratios = [star_ratio] * 3
+            if entry.flag("tap_at_star_point", False):
+                for at, side in enumerate(mvas):
+                    turns = abs(_tap(entry, "tap", side))
+                    windings[at] = replace(windings[at], ratio=windings[at].ratio / turns)
+                    ratios[at] /= turns
+            self.case.three_windings(name, windings, star_of(between), ratios)
 
     def _winding(self, kind: str, name: str, entry: Entry, side: str, mva: float) -> Winding:
         bus = self._bus(entry, f"{side}_bus")
@@ -201,7 +246,7 @@ class _Conversion:
             bus,
             entry.positive(f"vn_{side}_kv") * abs(turns) / self._kv(entry, bus),
             _derated(mva, entry),
-            shifted=bool(shift or turns.imag),
+            shifted=bool(shift or turns.imag) or _can_shift(entry),
             in_service=self._closed(kind, entry, f"{side}_bus"),
         )
 
@@ -217,7 +262,7 @@ class _Conversion:
             mva = entry.positive("sn_mva")
             reactance = entry.number("xft_pu")
             if entry.number("xtf_pu", reactance) != reactance:
-                self.case.remarks.dropped("the reverse reactance of impedances", name)
+                self.case.remarks.dropped("the reverse reactance of impedances", name, caveat=True)
             in_service = entry.flag("in_service", True)
             self.case.branch(
                 name, ends, reactance * self.base_mva / mva, None, in_service=in_service
@@ -228,16 +273,29 @@ class _Conversion:
             if most is None:
                 what = "a DC line with no stated maximum can carry its scheduled power"
                 self.case.remarks.assumed(what, name, caveat=True)
-            self.case.remarks.assumed("a DC line carries power only the way it is set to", name)
+            self.case.remarks.assumed(
+                "a DC line carries power only the way it is set to", name, caveat=True
+            )
+            lossy = bool(entry.number("loss_percent", 0) or entry.number("loss_mw", 0))
             limit = abs(scheduled if most is None else most)
             forward, backward = (limit, 0.0) if scheduled >= 0 else (0.0, limit)
-            self.case.link(name, ends, forward, backward, entry.flag("in_service", True))
+            self.case.link(
+                name, ends, forward, backward, entry.flag("in_service", True), lossy=lossy
+            )
         for name, entry in self._named("switch"):
             if entry.text("et") == "b":
                 ends = self._bus(entry), self._bus(entry, "element")
                 rating = math.sqrt(3) * self.case.kv[ends[0]] * entry.number("in_ka", 0)
+                reactance = entry.number("z_ohm", 0) / math.hypot(1, _SWITCH_R_OVER_X)
+                if reactance:
+                    reactance *= self.base_mva / self._kv(entry, ends[0]) ** 2
                 self.case.branch(
-                    name, ends, 0, rating, kind="switch", in_service=entry.flag("closed", True)
+                    name,
+                    ends,
+                    reactance,
+                    rating,
+                    kind="switch",
+                    in_service=entry.flag("closed", True),
                 )
 
 
@@ -251,6 +309,12 @@ def _circuits(name: str, entry: Entry) -> list[str]:
 
 def _derated(mva: float, entry: Entry) -> float:
     return mva * entry.number("df", 1) * (entry.limit("max_loading_percent") or 100) / 100
+
+
+def _can_shift(entry: Entry) -> bool:
+    """Whether its tap changer is a phase shifter, even if it stands at neutral."""
+    ideal = entry.text("tap_changer_type") == "Ideal" or entry.flag("tap_phase_shifter", False)
+    return ideal or entry.number("tap_step_degree", 0) % 180 != 0
 
 
 def _tap(entry: Entry, prefix: str, side: str) -> complex:

@@ -1,15 +1,13 @@
 """The tables of a pandapower network. Its own loaders import what a file names, so none is used."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from firmgrid.errors import InputError, Problem
-from firmgrid.io import limits
-from firmgrid.io.encoding import read_utf8
 from firmgrid.io.formats.entries import Entry, entries_of, entries_of_frame
+from firmgrid.io.formats.json_files import parsed
 from firmgrid.io.sheet import Grid, filled_rows
 
 _SETTINGS = ("name", "sn_mva")
@@ -22,6 +20,8 @@ class Net:
     tables: Mapping[str, list[Entry]]
     settings: Entry
     name: str
+    has_profiles: bool = False
+    """Whether it has time series, as SimBench keeps them."""
 
     def __getitem__(self, table: str) -> list[Entry]:
         return self.tables.get(table, [])
@@ -38,12 +38,13 @@ def from_object(net: Mapping[str, Any]) -> Net:
         for name, table in net.items()
         if _is_input(name) and hasattr(table, "itertuples")
     }
-    return Net(tables, Entry({name: net.get(name) for name in _SETTINGS}, file), "pandapower")
+    settings = Entry({name: net.get(name) for name in _SETTINGS}, file)
+    return Net(tables, settings, "pandapower", "profiles" in net)
 
 
-def from_json(path: Path) -> Net:
+def from_json(path: Path, content: Any) -> Net:
     file = str(path)
-    net = _content(_parsed(read_utf8(path, limits.CASE_BYTES).decode(), file), file)
+    net = _content(content, file)
     if not isinstance(net, dict) or not _is_frame(net.get("bus")):
         raise InputError(Problem("is no network written by pandapower.to_json, 2.0 or later", file))
     tables = {
@@ -56,7 +57,7 @@ def from_json(path: Path) -> Net:
     plain = {
         name: one.get("_object") if isinstance(one, dict) else one for name, one in own.items()
     }
-    return Net(tables, Entry(plain, file), path.stem)
+    return Net(tables, Entry(plain, file), path.stem, "profiles" in net)
 
 
 def from_sheets(path: Path, sheets: Mapping[str, Grid]) -> Net:
@@ -68,16 +69,9 @@ def from_sheets(path: Path, sheets: Mapping[str, Grid]) -> Net:
     return Net(tables, (tables.get("parameters") or [Entry({}, str(path))])[0], path.stem)
 
 
-def _parsed(text: str, file: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(Problem(f"is not valid JSON: {error}", file)) from error
-
-
 def _content(wrapped: Any, file: str) -> Any:
     content = wrapped.get("_object", wrapped) if isinstance(wrapped, dict) else wrapped
-    return _parsed(content, file) if isinstance(content, str) else content
+    return parsed(content, file) if isinstance(content, str) else content
 
 
 def _is_frame(value: object) -> bool:

@@ -21,7 +21,7 @@ KM_PER_MILE = 1.609344
 LEAST_OUTPUTS = "least outputs, so that a unit can always be turned down to 0"
 RAMP_LIMITS = "ramp limits, and least times up and down"
 INTERFACES = "limits on interfaces, which are sums of flows"
-SHUNT_POWER = "the real power of shunts"
+RESERVES = "reserve requirements, so that all capacity is used before load is shed"
 _ZERO_REACTANCE = 1e-9
 _PLACEHOLDER = re.compile(r"9{4,}(\.9*)?|10{4,}")
 _WEATHER_DRIVEN = re.compile(r"wind|solar|\b(pv|wp|wt)\b", re.IGNORECASE)
@@ -90,7 +90,7 @@ class Case(Draft):
     def shunt(self, bus: str, mw: float) -> None:
         """Take note of the real power that a shunt draws at nominal voltage."""
         if bus not in self._isolated:
-            self.remarks.dropped_power(SHUNT_POWER, bus, mw)
+            self.remarks.dropped_power("the real power of shunts", bus, mw)
 
     def serves(self, what: str, name: str, in_service: bool, *buses: str) -> bool:
         """Whether a part is in service, at buses that are. If not, it is listed as dropped."""

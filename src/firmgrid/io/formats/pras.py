@@ -1,6 +1,7 @@
 """PRAS system models. Regions become buses, and lines have no reactance, so flow is transport."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,6 +12,7 @@ import numpy as np
 
 from firmgrid.arrays import Floats
 from firmgrid.io import limits
+from firmgrid.io.diagnostics import shown
 from firmgrid.io.formats.draft import Draft
 from firmgrid.io.formats.entries import Entry
 from firmgrid.io.formats.hdf5 import plain, read_hdf5
@@ -27,6 +29,8 @@ UNDATED_START = "2001-01-01T00:00:00+00:00"
 OWN_ATTRIBUTE = "firmgrid"
 """JSON with the network's name, description, source and notes."""
 
+_VERSIONS = [(0, minor) for minor in range(5, 9)]
+_EFFICIENCIES = ("chargeefficiency", "dischargeefficiency")
 _HOURS = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0, "y": 8760.0}
 _MEGAWATTS = {"kW": 1e-3, "MW": 1.0, "GW": 1e3, "TW": 1e6}
 _MEGAWATT_HOURS = {f"{unit}h": size for unit, size in _MEGAWATTS.items()}
@@ -47,6 +51,10 @@ class _System:
         self.draft = Draft(str(path), **settings)
         if not root.text("pras_dataversion"):
             raise root.error("is no PRAS file: it has no attribute pras_dataversion")
+        version = re.match(r"v?(\d{1,9})\.(\d{1,9})", text := root.text("pras_dataversion"))
+        if not version or tuple(map(int, version.groups())) not in _VERSIONS:
+            cause = f"is PRAS version {shown(text)}, but versions 0.5 to 0.8 are read"
+            raise root.error(f"{cause}: save it with PRAS 0.8", "pras_dataversion")
         self.steps = int(root.positive("timestep_count"))
         if self.steps > limits.ROWS:
             raise root.error(limits.exceeded(limits.ROWS, "time steps"))
@@ -76,7 +84,6 @@ class _System:
         for response in self.rows("demandresponses"):
             self._add_response(response)
         self._add_lines()
-        draft.remarks.dropped("the date at which the series start")
         if self.unread:
             draft.remarks.dropped("unknown datasets", *sorted(self.unread), caveat=True)
         return draft.finish()
@@ -120,6 +127,9 @@ class _System:
                 energy = 0.0
             if energy and inflow.any() and (np.any(giving < injection) or np.any(taking < inflow)):
                 what = "only the grid limits bound a reservoir, not its own lower ones"
+                draft.remarks.assumed(what, name, caveat=True)
+            if inflow.any() and min(map(store.constant, _EFFICIENCIES)) < 1:
+                what = "inflow bears the discharging loss alone, whether or not it is stored first"
                 draft.remarks.assumed(what, name, caveat=True)
             giving = injection if inflow.any() else np.minimum(giving, injection)
             taking = np.minimum(taking, store.megawatts("gridwithdrawalcapacity"))

@@ -1,59 +1,88 @@
-"""PSS/E RAW cases."""
+"""PSS/E cases, RAW and RAWX."""
 
 import math
 from pathlib import Path
+from typing import Any
 
+from firmgrid.errors import InputError, Problem
 from firmgrid.io.formats.entries import Entry
-from firmgrid.io.formats.power_flow import Case, Winding, star_of
-from firmgrid.io.formats.psse_records import Raw, read_records
+from firmgrid.io.formats.power_flow import INTERFACES, Case, Winding, is_placeholder, star_of
+from firmgrid.io.formats.psse_layouts import RATINGS, Raw
+from firmgrid.io.formats.psse_rawx import rawx_records
+from firmgrid.io.formats.psse_records import read_records
+from firmgrid.io.numbers import is_number
 from firmgrid.io.remarks import Imported
 
 _ISOLATED = 4
 _NO_LIMIT = 9999
 _WINDING_OUT = {4: 0, 2: 1, 3: 2}
 """The winding of a three-winding transformer that each status switches off."""
-# The sections that are not read, and whether that can change the indices.
-_UNREAD = {
-    "fixed shunt": False,
-    "switched shunt": False,
-    "area": False,
-    "zone": False,
-    "owner": False,
-    "inter-area transfer": False,
-    "substation": False,
-    "multi-section line": False,
-    "impedance correction": True,
-    "multi-terminal DC": True,
-    "GNE": True,
-    "induction machine": True,
+_PHASE_CONTROL = (3, 5)
+_READ = (
+    *("system-wide", "bus", "load", "fixed shunt", "generator", "branch", "switching device"),
+    *("switching device rating set", "transformer", "two-terminal DC", "VSC DC", "FACTS"),
+    *("multi-terminal DC", "impedance correction"),
+)
+_NO_BEARING = (
+    *("switched shunt", "area", "zone", "owner", "inter-area transfer", "voltage droop"),
+    *("load type", "interface element"),
+)
+_LEFT_OUT = {
+    "interface": INTERFACES,
+    "substation": "the switches inside substations, so that buses are as the bus data has them",
+    "multi-section line": "the grouping of multi-section lines, whose sections fail one by one",
 }
+_CHANGES = "is marked as changes to another case (IC is 1)"
 
 
 def read_raw(path: Path) -> Imported:
-    raw = read_records(path)
+    return _convert(read_records(path), path, "RAW")
+
+
+def read_rawx(path: Path, content: Any) -> Imported:
+    return _convert(rawx_records(content, str(path)), path, "RAWX")
+
+
+def _convert(raw: Raw, path: Path, form: str) -> Imported:
     case = Case(
         str(path),
         name=path.stem,
         description=raw.title,
-        source=f"PSS/E RAW case {path.stem}, version {raw.version}",
+        source=f"PSS/E {form} case {path.stem}, version {raw.version}",
         base_mva=raw.base_mva,
     )
     case.remarks.assumed("a rating is the first of its set, and its MVA are MW")
     if not raw.version_stated:
         case.remarks.assumed(f"version {raw.version}, from the bus records: the header gives none")
-    if "VSC DC" not in raw.sections:
+    if "VSC DC" not in raw.sections and "zone" not in raw.sections:
         case.remarks.assumed("there are no more HVDC links: the file ends early", caveat=True)
-    _add_buses(case, raw)
-    _add_generators(case, raw)
-    _add_branches(case, raw)
-    for record in raw.sections["transformer"]:
-        _add_transformer(case, raw.base_mva, *record)
-    _add_links(case, raw)
-    for section, caveat in _UNREAD.items():
-        if records := raw.sections.get(section):
+    if raw.changes:
+        case.remarks.assumed(f"the file is a whole case, though it {_CHANGES}", caveat=True)
+    for section, records in raw.sections.items():
+        if records and section not in _READ:
             names = (first.text("NAME") or first.text("I") for first, *_ in records)
-            case.remarks.dropped(f"{section} data", *names, caveat=caveat)
-    return case.finish()
+            what = _LEFT_OUT.get(section, f"{section} data")
+            case.remarks.dropped(what, *filter(None, names), caveat=section not in _NO_BEARING)
+    try:
+        _add_buses(case, raw)
+        _add_generators(case, raw)
+        _add_branches(case, raw)
+        for record in raw.sections.get("transformer", ()):
+            _add_transformer(case, raw.base_mva, *record)
+        _add_links(case, raw)
+        for first, *lines in raw.sections.get("multi-terminal DC", ()):
+            _add_multi_terminal(case, first, [line for line in lines if "IB" in line.cells])
+        return case.finish()
+    except InputError as error:
+        if not raw.changes:
+            raise
+        cause = f"{_CHANGES}, and is no whole case: apply it in PSS/E, and save the outcome"
+        raise InputError([Problem(cause, case.file), *error.problems]) from error
+
+
+def _records(raw: Raw, section: str) -> list[Entry]:
+    """Those of a section whose records have one line."""
+    return [first for first, *_ in raw.sections.get(section, ())]
 
 
 def _bus(entry: Entry, column: str) -> str:
@@ -68,7 +97,7 @@ def _name(prefix: str, entry: Entry, *buses: str) -> str:
 
 
 def _add_buses(case: Case, raw: Raw) -> None:
-    for (entry,) in raw.sections["bus"]:
+    for entry in _records(raw, "bus"):
         entry.positive("I")
         case.node(
             bus := _bus(entry, "I"),
@@ -77,46 +106,78 @@ def _add_buses(case: Case, raw: Raw) -> None:
             label=entry.text("NAME"),
             isolated=entry.number("IDE", 1) == _ISOLATED,
         )
-        if entry.number("GL", 0):
-            case.remarks.dropped("the real power of shunts", bus)
-    for (entry,) in raw.sections["load"]:
+        case.shunt(bus, entry.number("GL", 0))
+    for entry in _records(raw, "fixed shunt"):
+        if entry.flag("STATUS", True):
+            case.shunt(_bus(entry, "I"), entry.number("GL", 0))
+    for entry in _records(raw, "load"):
         name = _name("D", entry, bus := _bus(entry, "I"))
         if not case.serves("loads", name, entry.flag("STATUS", True)):
             continue
         if varying := entry.number("IP", 0) + entry.number("YP", 0):
             case.remarks.assumed("load that varies with voltage is taken at 1 pu", name)
+        if entry.flag("INTRPT", False):
+            case.remarks.assumed("interruptible load is firm", name, caveat=True)
         case.load(bus, entry.number("PL", 0) + varying)
         if entry.flag("DGENF", False):
             case.load(bus, -entry.number("DGENP", 0))
 
 
 def _add_generators(case: Case, raw: Raw) -> None:
-    for (entry,) in raw.sections["generator"]:
+    for entry in _records(raw, "generator"):
         most, least = entry.number("PT", _NO_LIMIT), entry.number("PB", -_NO_LIMIT)
+        name, output = _name("G", entry, bus := _bus(entry, "I")), entry.number("PG", 0)
+        in_service = entry.flag("STAT", True)
+        # An equivalent of a whole region may really have 10,000 MW, but then it gives most of them.
+        unknown = int(most) == _NO_LIMIT or (is_placeholder(most) and output < most / 2)
+        if in_service and entry.flag("BASLOD", False):
+            case.remarks.assumed("a base-load unit can be dispatched freely", name, caveat=True)
         case.machine(
-            _name("G", entry, bus := _bus(entry, "I")),
+            name,
             bus,
-            most=None if most == _NO_LIMIT else most,
-            least=None if least == -_NO_LIMIT else least,
-            output=entry.number("PG", 0),
-            in_service=entry.flag("STAT", True),
-            type="wind or solar" if entry.number("WMOD", 0) in (1, 2, 3) else None,
+            most=None if unknown else most,
+            least=None if is_placeholder(least) else least,
+            output=output,
+            in_service=in_service,
+            type="wind or solar" if entry.number("WMOD", 0) in (1, 2, 3, 4) else None,
         )
 
 
+def _ratings(entry: Entry, factor: float = 1.0) -> list[float]:
+    return [factor * entry.number(name, 0) if name in entry.cells else 0 for name in RATINGS]
+
+
 def _add_branches(case: Case, raw: Raw) -> None:
+    sets = {one.text("NAME"): one for one in _records(raw, "switching device rating set")}
+    in_amperes = any(
+        (one.text("NAME"), one.text("NUMBER"), one.text("UNIT")) == ("SWDRATNAM", "1", "AMP")
+        for one in _records(raw, "system-wide")
+    )
     for section, prefix, kind in (("branch", "L", "line"), ("switching device", "S", "switch")):
-        for (entry,) in raw.sections.get(section, ()):
+        for entry in _records(raw, section):
             ends = _bus(entry, "I"), _bus(entry, "J")
+            name, in_service = _name(prefix, entry, *ends), entry.flag("ST", True)
+            rating, *others = _ratings(entry)
+            if (chosen := entry.text("RSETNAM")) in sets and chosen:
+                factor = math.sqrt(3) * case.kv.get(ends[0], 0) / 1000 if in_amperes else 1
+                rating, *others = _ratings(sets[chosen], factor)
+            elif is_number(chosen):
+                raise entry.error("is a number, where version 36 names a rating set", "RSETNAM")
+            elif chosen:
+                case.remarks.dropped("rating sets that the file lacks", chosen, caveat=True)
+            reactance = entry.number("X", 0 if kind == "switch" else None)
             case.branch(
-                _name(prefix, entry, *ends),
+                name,
                 ends,
-                entry.number("X", 0 if kind == "switch" else None),
-                entry.number("RATEA", 0),
+                reactance,
+                rating,
                 kind=kind,
-                in_service=entry.flag("ST", True),
+                in_service=in_service,
+                other_ratings=others,
             )
-    for (entry,) in raw.sections.get("FACTS", ()):
+            for bus, column in zip(ends, ("GI", "GJ"), strict=True):
+                case.shunt(bus, in_service * entry.number(column, 0) * raw.base_mva)
+    for entry in _records(raw, "FACTS"):
         name = f"F_{entry.text('NAME')}"
         if entry.text("J", "0") == "0":
             case.remarks.dropped("shunt FACTS devices", name)
@@ -138,12 +199,15 @@ def _add_transformer(
             raise first.error("must be 1, 2 or 3", column)
     if not case.serves("transformers", name, status != 0):
         return
+    if any(line.number("TAB", 0) for line in lines):
+        case.remarks.dropped("the correction of impedances by tap or angle", name, caveat=True)
     windings = [
         Winding(
             bus,
             _ratio(case, name, bus, line, first.number("CW", 1)),
-            line.number("RATA", 0),
-            shifted=line.number("ANG", 0) != 0,
+            line.number("RATE1", 0),
+            shifted=line.number("ANG", 0) != 0 or abs(line.number("COD", 0)) in _PHASE_CONTROL,
+            other_ratings=_ratings(line)[1:],
             in_service=len(lines) == 2 or _WINDING_OUT.get(int(status)) != at,
         )
         for at, (bus, line) in enumerate(zip(buses, lines, strict=True))
@@ -195,16 +259,41 @@ def _add_links(case: Case, raw: Raw) -> None:
         if mode:
             what = "a two-terminal DC line can carry its scheduled power, one way"
             case.remarks.assumed(what, name, caveat=True)
-        case.link(name, (_bus(rectifier, "IP"), _bus(inverter, "IP")), mw, 0, mode != 0)
+        ends = _bus(rectifier, "IP"), _bus(inverter, "IP")
+        case.link(name, ends, mw, 0, mode != 0, lossy=first.number("RDC", 0) > 0)
     for first, *converters in raw.sections.get("VSC DC", ()):
         name = f"VSC_{first.text('NAME')}"
         in_service = first.flag("MDC", True) and all(one.flag("TYPE", True) for one in converters)
-        mw = min(filter(None, (one.number("SMAX", 0) for one in converters)), default=0)
+        ends = _bus(converters[0], "IBUS"), _bus(converters[1], "IBUS")
+        bounds = [one.number("SMAX", 0) for one in converters] + [
+            math.sqrt(3) * case.kv.get(bus, 0) * one.number("IMAX", 0) / 1000
+            for bus, one in zip(ends, converters, strict=True)
+        ]
+        mw = min(filter(None, bounds), default=0)
         if in_service and not mw:
             what = "a VSC line with no rating can carry its scheduled power"
             case.remarks.assumed(what, name, caveat=True)
             mw = max(
                 abs(one.number("DCSET", 0)) * (one.number("TYPE", 1) == 2) for one in converters
             )
-        ends = _bus(converters[0], "IBUS"), _bus(converters[1], "IBUS")
-        case.link(name, ends, mw, mw, in_service)
+        losses = ("RDC", "ALOSS", "BLOSS", "MINLOSS")
+        lossy = any(one.number(loss, 0) for one in (first, *converters) for loss in losses)
+        case.link(name, ends, mw, mw, in_service, lossy=lossy)
+
+
+def _add_multi_terminal(case: Case, first: Entry, converters: list[Entry]) -> None:
+    """Links round one DC bus. The converters that hold the voltage carry the balance."""
+    name, mode = f"MT_{first.text('NAME')}", first.number("MDC", 0)
+    if not case.serves("HVDC links", name, mode != 0):
+        return
+    what = "each converter of a multi-terminal DC line can carry its scheduled power, one way"
+    case.remarks.assumed(what, name, caveat=True)
+    holders = {first.text("VCONV"), first.text("VCONVN")}
+    settings = [(_bus(one, "IB"), one.number("SETVL", 0)) for one in converters]
+    held = [abs(setting) for bus, setting in settings if bus in holders]
+    per_setting = max(held, default=0) / 1000 if mode == 2 else 1  # from amperes, at those kV
+    balance = -sum(setting for bus, setting in settings if bus not in holders) / (len(held) or 1)
+    case.bus(hub := case.unique("bus", name))
+    for bus, setting in settings:
+        mw = per_setting * (balance if bus in holders else setting)
+        case.link(f"{name}_{bus}", (bus, hub), max(mw, 0), max(-mw, 0), True, lossy=True)

@@ -1,103 +1,64 @@
-"""The records of a PSS/E RAW file, versions 29 to 35, with their fields named."""
+"""The records of a PSS/E RAW file, with their fields named."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
 from firmgrid.io.encoding import read_lines
 from firmgrid.io.formats.entries import Entry
+from firmgrid.io.formats.psse_layouts import (
+    Raw,
+    announced,
+    check_version,
+    further_lines,
+    layouts_of,
+)
 from firmgrid.io.numbers import is_number
 
-VERSIONS = range(29, 36)
-_FIELD = re.compile(r"""'[^']*'|"[^"]*"|[,/]|[^\s,/]+""")
+# PSS/E does not escape an apostrophe in a name. One is part of the name if a letter follows it, or
+# if the next one can only be a closing one.
+_APOSTROPHE = r"'(?=[^\s,/\d]|\s[^,'/]{0,40}'(?:\s*(?:,|$)|[^']*$))"
+_FIELD = re.compile(rf"""'(?:[^']++|{_APOSTROPHE}){{0,40}}'|"[^"]*"|[,/]|[^\s,/]+""")
 _VERSION_IN_COMMENT = re.compile(r"(?:PSS\S{0,6}E[- ]?|rawd?)(\d\d)", re.IGNORECASE)
 _BUS_RECORD = re.compile(r"""\s*\d+[\s,]+['"].*['"][\s,]+[\d.]+[\s,]+[1-4]\b""")
+_EARLY_BUS_RECORD = re.compile(r"""\s*\d+[\s,]+[1-4](?:[\s,]+[-+.\dEe]+){5,7}[\s,]+['"]""")
+_TRANSFORMER_RECORD = re.compile(r"""\s*(?:-?\d+[\s,]+){3}['"][^'"]*['"](?:[\s,]+[123]\b){3}""")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d+\Z)")
+_POSITIONAL = ("load", "generator", "branch", "switching device", "transformer")
+"""The sections in which a field that slips can change the network unseen."""
+_OLD_BRANCH_FIELDS = 24
+
+Lines = Iterator[tuple[int, str]]
 
 
-@dataclass(frozen=True)
-class Raw:
-    """A file's content. A record is a list of lines, as some take several."""
-
-    base_mva: float
-    version: int
-    version_stated: bool
-    title: str
-    sections: dict[str, list[list[Entry]]]
-    """Those that the file reaches; after its closing Q, the rest are empty."""
-
-
-def _layouts(version: int) -> dict[str, str]:
-    """The sections in order, each with the leading fields of its first line."""
-    old, new = version < 31, version >= 34
-    rates = "RATEA" + " _" * (11 if new else 2)
-    node = "_ " * (version >= 35)
-    layouts = {
-        "bus": "I NAME BASKV IDE " + "GL BL " * old + "AREA",
-        "load": "I ID STATUS AREA ZONE PL QL IP IQ YP YQ _ _ _ DGENP _ DGENF",
-        "fixed shunt": None if old else "I ID STATUS GL",
-        "generator": f"I ID PG QG QT QB VS IREG {node}MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB "
-        + f"{node}{'_ ' * 8}WMOD",
-        "branch": f"I J CKT R X B {'NAME ' * new}{rates} GI BI GJ BJ ST",
-        "switching device": f"I J CKT X {rates} ST" if new else None,
-        "transformer": "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT",
-        "area": "I",
-        "two-terminal DC": "NAME MDC RDC SETVL VSCHD",
-        "VSC DC": "NAME MDC",
-        "switched shunt" if old else "": "I" if old else None,
-        "impedance correction": "I",
-        "multi-terminal DC": "NAME NCONV NDCBS NDCLN MDC",
-        "multi-section line": "I",
-        "zone": "I",
-        "inter-area transfer": "I",
-        "owner": "I",
-        "FACTS": "NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX",
-        "" if old else "switched shunt": None if old else "I",
-        "GNE": "NAME" if version >= 32 else None,
-        "induction machine": "I ID STAT" if version >= 33 else None,
-        "substation": "I" if new else None,
-    }
-    return {section: layout for section, layout in layouts.items() if layout}
+def _tokens(line: str) -> Iterator[str]:
+    """The fields before any comment, with their quotes."""
+    open_field = True
+    for token in _FIELD.findall(line):
+        if token == "/":
+            break
+        if token != "," or open_field:
+            yield token.removeprefix(",")
+        open_field = token == ","
 
 
-def _further_lines(section: str, first: Entry) -> Iterator[str]:
-    if section == "transformer":
-        three = first.number("K", 0) != 0
-        yield "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1"
-        yield from ["WINDV NOMV ANG RATA"] * (3 if three else 2)
-    elif section == "two-terminal DC":
-        yield from ["IP"] * 2
-    elif section == "VSC DC":
-        yield from ["IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX"] * 2
-    elif section == "multi-terminal DC":
-        count = sum(first.number(field, 0) for field in ("NCONV", "NDCBS", "NDCLN"))
-        yield from ("IB" for _ in range(int(count)))
+def _is_quoted(token: str) -> bool:
+    return len(token) > 1 and token[0] == token[-1] and token[0] in "'\""
 
 
 def split_fields(line: str) -> list[str]:
     """The fields before any comment. Commas or spaces part them; two commas leave one blank.
 
-    >>> split_fields("1 'A/B, C',, 2.5D0 / note")
-    ['1', 'A/B, C', '', '2.5E0']
+    >>> split_fields("1 'A/B, C',, 2.5D0,'KING'S' / note")
+    ['1', 'A/B, C', '', '2.5E0', "KING'S"]
     """
-    fields, open_field = [], True
-    for token in _FIELD.findall(line):
-        if token == "/":
-            break
-        if token != ",":
-            quoted = token[0] in "'\""
-            fields.append(token.strip(token[0]).strip() if quoted else _plain(token))
-        elif open_field:
-            fields.append("")
-        open_field = token == ","
-    return fields
+    return [token[1:-1].strip() if _is_quoted(token) else _plain(token) for token in _tokens(line)]
 
 
 def _plain(token: str) -> str:
-    return _FORTRAN_EXPONENT.sub("E", token) if "." in token else token
+    return _FORTRAN_EXPONENT.sub("E", token) if "." in token else token.strip("'\"")
 
 
 def read_records(path: Path) -> Raw:
@@ -116,22 +77,30 @@ def read_records(path: Path) -> Raw:
     header = _entry("IC SBASE REV", split_fields(first), file, number)
     if not is_number(header.text("IC", "0")):
         raise header.error("is no PSS/E RAW header, which starts with 0 and the MVA base")
-    if header.number("IC", 0):
-        raise header.error("marks changes to another case, not a whole case", "IC")
     titles = [line for _, line in lines[start + 1 : start + 3] if not _BUS_RECORD.match(line)]
     body = lines[start + 1 + len(titles) :]
     comment = _VERSION_IN_COMMENT.search(first)
     stated = header.number("REV", 0) or (int(comment[1]) if comment else 0)
-    opening = next(filter(None, (split_fields(line) for _, line in body)), [])
-    version = stated or _version_of(opening, header)
-    if version not in VERSIONS:
-        raise header.error(f"is version {version:g}, but versions 29 to 35 are read", "REV")
-    layouts = _layouts(int(version))
+    opening_line = next((line for _, line in body if split_fields(line)), "")
+    if _EARLY_BUS_RECORD.match(opening_line):
+        cause = (
+            "has the layout of version 28 or earlier, such as 23, with a bus's name near the end "
+            "of its record: save it again in PSS/E, or convert it with MATPOWER's psse2mpc"
+        )
+        raise InputError(Problem(cause, file))
+    opening = split_fields(opening_line)
+    check_version(header, version := int(stated or _version_of(opening, header)))
+    layouts = layouts_of(version)
     if version >= 34 and _is_system_wide(opening):
-        layouts = {"system-wide": "NAME"} | layouts
-    title = " ".join(" ".join(titles).split())
-    sections = _sections(iter(body), layouts, file)
-    return Raw(header.positive("SBASE", 100), int(version), bool(stated), title, sections)
+        layouts = {"system-wide": "NAME NUMBER _ _ UNIT"} | layouts
+    return Raw(
+        header.positive("SBASE", 100),
+        version,
+        " ".join(" ".join(titles).split()),
+        _sections(iter(body), layouts, version, file),
+        version_stated=bool(stated),
+        changes=header.number("IC", 0) != 0,
+    )
 
 
 def _is_system_wide(fields: list[str]) -> bool:
@@ -141,7 +110,7 @@ def _is_system_wide(fields: list[str]) -> bool:
 def _version_of(first_record: list[str], header: Entry) -> int:
     """For a header that does not say. Up to version 30 a bus has a shunt before its area."""
     if _is_system_wide(first_record):
-        raise header.error("is missing, and the layout may be that of 34 or 35: add it", "REV")
+        raise header.error("is needed, as the layout may be that of 34 or 35, or 36", "REV")
     return 30 if len(first_record) in (10, 11) and "." not in first_record[7] else 33
 
 
@@ -150,29 +119,55 @@ def _entry(layout: str, fields: list[str], file: str, line: int) -> Entry:
 
 
 def _sections(
-    lines: Iterator[tuple[int, str]], layouts: dict[str, str], file: str
+    lines: Lines, layouts: dict[str, str], version: int, file: str
 ) -> dict[str, list[list[Entry]]]:
+    """Other programs leave sections out or add them, so a comment that names the next is heeded."""
     sections: dict[str, list[list[Entry]]] = {}
-    for section, layout in layouts.items():
-        records: list[list[Entry]] = []
-        most = limits.BUSES if section == "bus" else limits.ROWS
-        for number, line in lines:
-            if not (fields := split_fields(line)):
-                continue
-            if line.lstrip()[0] in "Qq" and len(fields[0]) == 1:
-                return {name: [] for name in layouts} | sections | {section: records}
-            if fields[0] == "0" and not any(map(is_number, fields[1:2])):
-                break
-            if len(records) == most:
-                raise InputError(Problem(limits.exceeded(most, f"{section} records"), file))
-            records.append([_entry(layout, fields, file, number)])
-            for further in _further_lines(section, records[-1][0]):
-                if (following := next(lines, None)) is None:
-                    raise records[-1][0].error(f"the file is cut off in this {section} record")
-                records[-1].append(_entry(further, split_fields(following[1]), file, following[0]))
-        else:
-            if records or "transformer" not in sections:
-                raise InputError(Problem(f"is cut off in the {section} data", file))
-            break
-        sections[section] = records
+    known = layouts_of(34) | layouts_of(36) | layouts
+    waiting, section = list(layouts), next(iter(layouts))
+    records: list[list[Entry]] = []
+    for number, line in lines:
+        if not (fields := split_fields(line)):
+            continue
+        if line.lstrip()[0] in "Qq" and len(fields[0]) == 1:
+            return {name: [] for name in layouts} | sections | {section: records}
+        if fields[0] == "0" and not any(map(is_number, fields[1:2])):
+            sections[section], records = records, []
+            waiting = waiting[waiting.index(section) + 1 :] if section in waiting else waiting
+            if (named := announced(line)) in known and named not in sections:
+                section = named
+            elif not (section := next((name for name in waiting if name not in sections), "")):
+                return sections
+            continue
+        if section in ("switching device", "area") and _TRANSFORMER_RECORD.match(line):
+            if sections.get("transformer") or records:
+                raise InputError(Problem(f"is a transformer in the {section} data", file, number))
+            section, waiting = "transformer", list(layouts)
+        if len(records) == (most := limits.BUSES if section == "bus" else limits.ROWS):
+            raise InputError(Problem(limits.exceeded(most, f"{section} records"), file))
+        layout = _layout(section, known[section], line, fields)
+        first = _entry(layout, fields, file, number)
+        if section in _POSITIONAL and line.count("'") % 2:
+            _refuse_stray_quote(line, first)
+        records.append([first, *_rest_of(section, first, version, lines)])
+    if records or "transformer" not in sections:
+        raise InputError(Problem(f"is cut off in the {section} data", file))
     return sections
+
+
+def _layout(section: str, layout: str, line: str, fields: list[str]) -> str:
+    """Some programs state version 34 or later, but write their branches as in version 33."""
+    short = section == "branch" and "NAME" in layout and 7 <= len(fields) <= _OLD_BRANCH_FIELDS
+    return layouts_of(33)[section] if short and is_number(list(_tokens(line))[6]) else layout
+
+
+def _refuse_stray_quote(line: str, entry: Entry) -> None:
+    if any(not _is_quoted(token) and "'" in token[:1] + token[-1:] for token in _tokens(line)):
+        raise entry.error("has an apostrophe that leaves the end of a name in doubt: remove it")
+
+
+def _rest_of(section: str, first: Entry, version: int, lines: Lines) -> Iterator[Entry]:
+    for layout in further_lines(section, first, version):
+        if (following := next(lines, None)) is None:
+            raise first.error(f"the file is cut off in this {section} record")
+        yield _entry(layout, split_fields(following[1]), first.file, following[0])

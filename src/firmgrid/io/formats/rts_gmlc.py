@@ -14,30 +14,47 @@ from firmgrid.io.delimited import read_csv
 from firmgrid.io.diagnostics import warn
 from firmgrid.io.folder import entries_in, is_folder, network_files
 from firmgrid.io.formats.entries import Entry, column_of, entries_of
-from firmgrid.io.formats.power_flow import KM_PER_MILE, Case
+from firmgrid.io.formats.power_flow import KM_PER_MILE, LEAST_OUTPUTS, RAMP_LIMITS, RESERVES, Case
 from firmgrid.io.formats.timeline import Timeline, period_starts
 from firmgrid.io.remarks import Imported
 from firmgrid.model.outage import Repairable
 from firmgrid.model.resources import Storage
 
 _SEGMENTS = range(1, 5)
+_OTHER_RATINGS = ("LTE Rating", "STE Rating")
+_PACE = (
+    *("Ramp Rate MW/Min", "Min Down Time Hr", "Min Up Time Hr"),
+    *("Start Time Cold Hr", "Start Time Warm Hr", "Start Time Hot Hr"),
+)
 _COLUMNS = {
-    "bus": ["Bus ID", "Bus Name", "BaseKV", "Bus Type", "MW Load", "Area"],
+    "bus": ["Bus ID", "Bus Name", "BaseKV", "Bus Type", "MW Load", "MW Shunt G", "Area"],
     "gen": [
         *("GEN UID", "Bus ID", "Unit Type", "Category", "PMax MW", "FOR", "MTTF Hr", "MTTR Hr"),
         *("Fuel Price $/MMBTU", "VOM", "HR_avg_0", "Output_pct_0", "Start Heat Cold MBTU"),
         *("Non Fuel Start Cost $", "Non Fuel Shutdown Cost $"),
-        *("Pump Load MW", "Storage Roundtrip Efficiency"),
+        *("Pump Load MW", "Storage Roundtrip Efficiency", "PMin MW", *_PACE),
         *(f"{curve}_{n}" for curve in ("Output_pct", "HR_incr") for n in _SEGMENTS),
     ],
     "branch": [
         *("UID", "From Bus", "To Bus", "X", "Cont Rating", "Tr Ratio"),
-        *("Perm OutRate", "Duration", "Length"),
+        *("Perm OutRate", "Duration", "Length", *_OTHER_RATINGS),
     ],
     "dc_branch": ["UID", "From Bus", "To Bus", "MW Load", "Line FOR Perm", "MTTR Line Hours"],
-    "storage": ["GEN UID", "Storage", "Max Volume GWh", "Initial Volume GWh", "position"],
-    "timeseries_pointers": ["Simulation", "Category", "Object", "Parameter", "Data File"],
+    "storage": [
+        *("GEN UID", "Storage", "Max Volume GWh", "Initial Volume GWh", "position"),
+        *("Start Energy", "Inflow Limit GWh", "Rating MVA"),
+    ],
+    "reserves": ["Reserve Product"],
+    "timeseries_pointers": [
+        "Simulation",
+        "Category",
+        "Object",
+        "Parameter",
+        "Scaling Factor",
+        "Data File",
+    ],
 }
+_LEAST_SCALING = 5
 _REQUIRED = ("bus", "gen", "branch")
 _SERIES = ("MW Load", "PMax MW", "Natural_Inflow")
 
@@ -54,7 +71,6 @@ def source_folder(path: Path) -> Path | None:
 def read_tables(folder: Path) -> Imported:
     source = "RTS-GMLC source tables, a format of DOE/NREL/Alliance"
     case = Case(str(folder), name="rts-gmlc", source=source)
-    case.remarks.dropped("resistances, reactive power, voltages, reserves and operating limits")
     case.remarks.dropped(
         "weeks of maintenance, which have no dates, and transient outages", caveat=True
     )
@@ -62,6 +78,13 @@ def read_tables(folder: Path) -> Imported:
     tables = {name: _table(folder, name) for name in _COLUMNS}
     series = _series(case, folder, tables["timeseries_pointers"])
     _add_buses(case, tables["bus"], series)
+    if products := [row.text("Reserve Product") for row in tables["reserves"]]:
+        case.remarks.dropped(RESERVES, *products, caveat=True)
+    for row in tables["storage"]:
+        bounds = ("Start Energy", "Inflow Limit GWh", "Rating MVA")
+        if row.text("position") == "tail" or any(map(row.limit, bounds)):
+            what = "lower reservoirs, and the start energy, inflow limit and rating of reservoirs"
+            case.remarks.dropped(what, row.text("Storage"), caveat=True)
     heads = {
         row.text("GEN UID"): row for row in tables["storage"] if row.text("position") != "tail"
     }
@@ -100,7 +123,9 @@ def _series(case: Case, folder: Path, pointers: list[Entry]) -> dict[tuple[str, 
     home = folder.resolve()
     for pointer in pointers:
         if pointer.text("Simulation") != "DAY_AHEAD" or pointer.text("Parameter") not in _SERIES:
-            case.remarks.dropped("series of real time, reserves and least outputs")
+            kind = f"{pointer.text('Simulation')} {pointer.text('Parameter')}"
+            what = "series other than the day-ahead load, PMax and inflow"
+            case.remarks.dropped(what, kind, caveat=True)
             continue
         target = Path(os.path.normpath(home / pointer.name("Data File").replace("\\", "/")))
         if not target.is_relative_to(home.parent):
@@ -124,7 +149,13 @@ def _series(case: Case, folder: Path, pointers: list[Entry]) -> dict[tuple[str, 
         for pointer, name in zip(own, names, strict=True):
             # The inflow of a reservoir is filed under the name of its unit.
             column = columns[0] if len(columns) == len(own) == 1 else name
-            series[name, pointer.text("Parameter")] = timeline.hourly(column_of(rows, column))
+            values, factor = column_of(rows, column), pointer.number("Scaling Factor", 1)
+            # The published series are in MW, and their factors are about their peaks.
+            if 0 < values.max() <= 1 and factor >= _LEAST_SCALING:
+                what = "a series that stays within 1 is a share of its Scaling Factor"
+                case.remarks.assumed(what, name, caveat=True)
+                values = values * factor
+            series[name, pointer.text("Parameter")] = timeline.hourly(values)
     return series
 
 
@@ -139,7 +170,10 @@ def _add_buses(case: Case, buses: list[Entry], series: dict[tuple[str, str], Flo
     }
     for entry in buses:
         name, area = entry.name("Bus ID"), entry.text("Area")
-        case.node(name, entry.number("BaseKV", 0), area=area, label=entry.text("Bus Name"))
+        isolated = entry.text("Bus Type").lower() in ("isolated", "4")
+        kv, label = entry.number("BaseKV", 0), entry.text("Bus Name")
+        case.node(name, kv, area=area, label=label, isolated=isolated)
+        case.shunt(name, entry.number("MW Shunt G", 0))
         case.load(name, entry.number("MW Load"), shapes.get(area))
 
 
@@ -149,12 +183,20 @@ def _add_unit(
     name, bus, capacity = unit.name("GEN UID"), unit.name("Bus ID"), unit.number("PMax MW")
     output = series.pop((name, "PMax MW"), None)
     inflow = series.pop((head.text("Storage"), "Natural_Inflow"), None) if head else None
+    if not case.serves("generators", name, True, bus):
+        return
+    if capacity > 0 and unit.number("PMin MW", 0) > 0:
+        case.remarks.dropped(LEAST_OUTPUTS, name, caveat=True)
+    if capacity > 0 and any(map(unit.limit, _PACE)):
+        case.remarks.dropped(RAMP_LIMITS, name, caveat=True)
     if head and (inflow is not None or unit.text("Unit Type") == "STORAGE"):
         volume = head.positive("Max Volume GWh")
         efficiency = (max(unit.number("Storage Roundtrip Efficiency", 0), 0) / 100 or 1) ** 0.5
         inflow_mw, profile = case.shaped(f"{name} inflow", 0.0 if inflow is None else inflow)
         if efficiency < 1:
-            case.remarks.assumed("charging and discharging are equally efficient", name)
+            case.remarks.assumed(
+                "charging and discharging are equally efficient", name, caveat=True
+            )
         store = Storage(
             name,
             bus=bus,
@@ -171,11 +213,13 @@ def _add_unit(
         case.add(store)
         return
     if head:
-        case.remarks.dropped("the reservoirs of units that have no inflow series", name)
+        case.remarks.dropped(
+            "the reservoirs of units that have no inflow series", name, caveat=True
+        )
     columns = _outage(unit) | _costs(unit)
     if output is not None and capacity > 0:
         if output.max() > capacity:
-            case.remarks.assumed("a series is cut off at the unit's PMax", name)
+            case.remarks.assumed("a series is cut off at the unit's PMax", name, caveat=True)
         columns["profile"] = case.profile(name, np.minimum(output, capacity) / capacity)
     case.generator(name, bus, capacity, type=unit.text("Category"), **columns)
 
@@ -217,19 +261,23 @@ def _add_branches(case: Case, branches: list[Entry], links: list[Entry]) -> None
             entry.number("Cont Rating"),
             kind="transformer" if tap else "line",
             tap=tap or 1.0,
+            other_ratings=[entry.number(column, 0) for column in _OTHER_RATINGS],
             extra={"length_km": round(miles * KM_PER_MILE, 3) or None},
             failure_rate_per_year=entry.limit("Perm OutRate"),
             mttr_h=entry.limit("Duration"),
         )
     for entry in links:
         name, mw = entry.name("UID"), entry.number("MW Load")
-        case.remarks.dropped("outages of HVDC converter stations", name, caveat=True)
+        what = "outages of HVDC converter stations, and states of part capacity"
+        case.remarks.dropped(what, name, caveat=True)
+        case.remarks.assumed("an HVDC link can carry its MW Load either way", name, caveat=True)
         case.link(
             name,
             (entry.name("From Bus"), entry.name("To Bus")),
             mw,
             mw,
             in_service=True,
+            lossy=entry.number("R Line", 0) > 0,
             failure_rate_per_year=entry.limit("Line FOR Perm"),
             mttr_h=entry.limit("MTTR Line Hours"),
         )
