@@ -72,7 +72,7 @@ def test_states_in_hours_of_their_own(rbts, run_json, tmp_path):
         ([{"L1": 30}], "can only be in service or out"),
         ([["G99"]], "row 1: unknown generator or branch 'G99'"),
         ({"G1": 20}, "put it in a list"),
-        ([[["G1"]]], "is not a name"),
+        ([[["G1"]]], "is not one state"),
         (pd.DataFrame({"G1": [0, 99]}), "row 2, column G1: G1 cannot be left"),
         (pd.DataFrame({"G1": [False, True]}), "column G1: G1 must be given the MW"),
         (pd.DataFrame({"G0": [np.nan]}), "column G0: unknown generator"),

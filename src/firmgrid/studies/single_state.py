@@ -19,7 +19,7 @@ from firmgrid.results.indices import QUALITY
 from firmgrid.results.storage import FORMAT
 from firmgrid.system.grid import Flow, Grid
 from firmgrid.system.kernels.states import States
-from firmgrid.system.named_states import State, StateNamer
+from firmgrid.system.named_states import State, StateNamer, labels_of
 from firmgrid.system.snapshot import snapshot_of
 
 Hour = int | str | datetime | np.datetime64
@@ -173,7 +173,7 @@ def _locate(
     grid = state_grid(network, flow, load_scale, at_peak=hour is None)
     namer, period = StateNamer(grid), 0 if hour is None else period_of(grid, hour)
     items = namer.items(outages)
-    return grid, namer.states([items], np.array([period])), tuple(item.label for item in items)
+    return grid, namer.states([items], np.array([period])), tuple(labels_of(items))
 
 
 def _tidy(values: Floats) -> list[float]:

@@ -14,7 +14,7 @@ from firmgrid.results.indices import QUALITY
 from firmgrid.studies.single_state import Hour, notes_on_states, period_of, state_grid
 from firmgrid.system.grid import Flow, Grid
 from firmgrid.system.kernels.states import States
-from firmgrid.system.named_states import Item, State, StateNamer
+from firmgrid.system.named_states import Item, State, StateNamer, labels_of
 from firmgrid.system.numbering import ints
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def solve_states(
         items = _items_of_list(namer, each, index)
     period, hours = _periods(grid, hour, len(items))
     batch = namer.states(items, period)
-    columns: dict[str, Any] = {"outages": [",".join([x.label for x in own]) for own in items]}
+    columns: dict[str, Any] = {"outages": [",".join(labels_of(own)) for own in items]}
     columns |= {} if hours is None else {"hour": hours}
     columns |= {"load": grid.periods.total_load[period], "available": _available(grid, batch)}
     options = Options(solver=solver, constraints=constraints)
@@ -94,18 +94,16 @@ def _items_of_table(namer: StateNamer, table: "pd.DataFrame") -> list[list[Item]
     items: list[list[Item]] = [[] for _ in range(len(table))]
     for name, column in table.items():
         codes, amounts = column.factorize()
-        row = None
+        entries: list[Item] = []
         try:
-            namer.leaving(name, None)
-            for code, amount in enumerate(amounts.tolist()):
-                row = int(np.argmax(codes == code)) + 1 if len(amounts) < 100 else None
-                namer.leaving(name, amount)
+            for amount in (None, *amounts.tolist()):  # a blank has the code -1
+                entries += namer.items({name: amount})
         except InputError as error:
+            row = int(np.argmax(codes == len(entries) - 1)) + 1 if entries else None
             raise InputError(Problem(str(error), "states", row, str(name))) from None
-        entries = [*(namer.leaving(name, amount) for amount in amounts.tolist()), []]
-        rows = np.flatnonzero(np.array(list(map(bool, entries)))[codes])
+        rows = np.flatnonzero(np.array([bool(item.label) for item in entries])[codes + 1])
         for state, code in zip(rows.tolist(), codes[rows].tolist(), strict=True):
-            items[state] += entries[code]
+            items[state].append(entries[code + 1])
     return items
 
 

@@ -1,10 +1,12 @@
 """States as users name them: parts that are out, and units that are left with so many MW."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain
+from functools import cache, lru_cache
+from itertools import chain, starmap
 from numbers import Real
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +32,14 @@ class Item(NamedTuple):
     outages: tuple[int, ...]
 
 
+_NOTHING = Item("", ())
+_LABEL, _OUTAGES = itemgetter(0), itemgetter(1)
+
+
+def labels_of(items: Iterable[Item]) -> Iterator[str]:
+    return filter(None, map(_LABEL, items))
+
+
 class StateNamer:
     """Gives the grid an outage for each derating that it meets, so make the evaluator last."""
 
@@ -38,35 +48,32 @@ class StateNamer:
         self._directory = Directory(vars(grid.network), (*MEMBER_KINDS, "wind_farm"))
         self._members = Directory(vars(grid.network), MEMBER_KINDS)
         self._groups = {group.name: group for group in grid.network.common_modes}
-        self._by_name: dict[object, list[Item]] = {}
-        self._by_amount: dict[tuple[object, object, type], list[Item]] = {}
+        # A list of states names the same few parts over and over. True must not pass for 1.
+        self._named, self._sized = cache(self._read), cache(self._size_of)
+        self._left_with = lru_cache(maxsize=None, typed=True)(self._derating)
 
     def items(self, state: Any) -> list[Item]:
         """The entries of one state."""
-        if isinstance(state, list | tuple):
-            return [item for name in state for item in self._named(name)]
-        if isinstance(state, Mapping) or _is_series_of_amounts(state):
-            return [item for entry in state.items() for item in self.leaving(*entry)]
+        try:
+            if isinstance(state, list | tuple):
+                return list(map(self._named, state))
+            if isinstance(state, Mapping) or _is_series_of_amounts(state):
+                return list(starmap(self._left_with, state.items()))
+        except TypeError:  # it holds a list, which cannot be looked up
+            raise InputError(f"{state!r} is not one state: give several to solve_states") from None
         if state is None or (isinstance(state, float) and math.isnan(state)):
             return []
         if hasattr(state, "columns"):
             raise InputError("a table holds several states: give it to solve_states")
-        return self.items(list(state) if _is_collection(state) else [state])
-
-    def leaving(self, name: Any, amount: Any) -> list[Item]:
-        """The entry that leaves a part with so many MW, or such a percentage. Blank leaves all."""
-        if _is_collection(amount):
-            raise InputError(f"{name} must be given the MW that are left, not {amount!r}")
-        key = name, amount, type(amount)  # True is equal to 1
-        if (found := self._by_amount.get(key)) is None:
-            found = self._by_amount[key] = self._derating(str(name).strip(), amount)
-        return found
+        several = isinstance(state, Iterable) and not isinstance(state, str)
+        return self.items(list(state) if several else [state])
 
     def states(self, each: Sequence[Sequence[Item]], period: Ints) -> States:
         """The batch of these states. A part that is named twice keeps the lesser amount."""
-        counts = ints(sum([len(item.outages) for item in items]) for items in each)
-        outage = ints(chain.from_iterable(item.outages for items in each for item in items))
-        return self.batch(np.repeat(np.arange(len(each)), counts), outage, period)
+        outages = list(map(_OUTAGES, chain.from_iterable(each)))
+        state = np.repeat(np.arange(len(each)), ints(map(len, each)))
+        state = np.repeat(state, ints(map(len, outages)))
+        return self.batch(state, ints(chain.from_iterable(outages)), period)
 
     def batch(self, state: Ints, outage: Ints, period: Ints) -> States:
         """The same, from the state to which each outage belongs."""
@@ -83,34 +90,33 @@ class StateNamer:
         counts = np.bincount(state[kept], minlength=len(period))
         return States(np.append(0, counts.cumsum()), outage[kept], period)
 
-    def _named(self, name: Any) -> list[Item]:
-        if not isinstance(name, str) and _is_collection(name):
-            raise InputError(f"{name!r} is not a name: give several states to solve_states")
-        if (found := self._by_name.get(name)) is None:
-            found = self._by_name[name] = self._read(str(name))
-        return found
-
-    def _read(self, text: str) -> list[Item]:
+    def _read(self, name: object) -> Item:
         """A name, or the form that results use: `G1@200,L3`."""
-        if not (fault := self._directory.fault(text)):
-            return [Item(text, tuple(self._grid.outages.named([text])))]
+        if not (fault := self._directory.fault(text := str(name))):
+            return Item(text, tuple(self._grid.outages.named([text])))
         if group := self._groups.get(text.removeprefix("common_mode:")):
             members = map(self._members.find, split_names(group.members))
             names = (f"{kind}:{part.name}" for kind, part in members)
-            return [Item(text, tuple(self._grid.outages.named(names)))]
-        if (names_in := split_names(text)) != [text]:
-            return self.items(names_in)
-        name, at, amount = text.rpartition("@")
+            return Item(text, tuple(self._grid.outages.named(names)))
+        if (listed := split_names(text)) != [text]:
+            items = self.items(listed)
+            return Item(",".join(labels_of(items)), sum(map(_OUTAGES, items), ()))
+        unit, at, amount = text.rpartition("@")
         if not at:
             raise InputError(fault)
-        return self.leaving(name, amount)
+        return self._left_with(unit, amount)
 
-    def _derating(self, name: str, amount: Any) -> list[Item]:
+    def _size_of(self, name: str) -> tuple[str, float]:
         kind, part = self._directory.find(name)
-        whole = getattr(part, "rating_mw" if kind == "branch" else "capacity_mw")
-        left = _megawatts(name, amount, math.inf if whole is None else whole)
+        whole = part.rating_mw if kind == "branch" else part.capacity_mw
+        return kind, math.inf if whole is None else whole
+
+    def _derating(self, name: object, amount: object) -> Item:
+        """The entry that leaves a part with so many MW, or such a percentage. Blank leaves all."""
+        kind, whole = self._sized(name := str(name).strip())
+        left = _megawatts(name, amount, whole)
         if left is None or (left and left == whole):
-            return []
+            return _NOTHING
         if not left:
             return self._named(name)
         if kind == "branch":
@@ -121,12 +127,13 @@ class StateNamer:
         if left <= 1 and left < _SUSPECT_SHARE * whole and not self._warned:
             self._warned = True
             warn(Problem(f"{name} is left with {left:g} MW of {whole:g}; for a share, write '50%'"))
-        (outage,) = self._grid.outages.named([name])
-        return [Item(f"{name}@{left:.6g}", (self._grid.outages.partial(outage, left / whole),))]
+        (unit,) = self._named(name).outages
+        return Item(f"{name}@{left:.6g}", (self._grid.outages.partial(unit, left / whole),))
 
 
 def _megawatts(name: str, amount: Any, whole: float) -> float | None:
-    left = float(amount) if isinstance(amount, Real) and not isinstance(amount, bool) else None
+    is_number = isinstance(amount, float | Real) and not isinstance(amount, bool)
+    left = float(amount) if is_number else None
     if isinstance(amount, str):
         with suppress(ValueError):
             text = amount.strip()
@@ -138,10 +145,6 @@ def _megawatts(name: str, amount: Any, whole: float) -> float | None:
     if not 0 <= left <= whole * (1 + 1e-5):  # results round to six digits
         raise InputError(f"{name} cannot be left with {left:g} MW: it has {whole:g}")
     return min(left, whole)
-
-
-def _is_collection(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
 
 
 def _is_series_of_amounts(value: Any) -> bool:
