@@ -146,7 +146,7 @@ def test_a_limit_on_pairs_is_named_and_keeps_every_cut(rts79):
         for pair in itertools.combinations(edges, 2)
         if not nx.is_connected(nx.restricted_view(graph, [], pair))
     }
-    chosen = choose_pairs(grid, singles, len(cuts)).tolist()
+    chosen = choose_pairs(grid, singles, -(-4 * len(cuts) // 3))[: len(cuts)].tolist()
     assert {frozenset(singles.names[x] for x in pair) for pair in chosen} == cuts != set()
     result = fg.contingencies(rts79, max_pairs=600, peak=True)
     assert "Only 600 of the 2,415 pairs" in result.notes[0]

@@ -68,13 +68,14 @@ def choose_pairs(grid: Grid, singles: Singles, most: int) -> Ints:
     """Up to `most` pairs, a row each.
 
     If that is not all, those that can hurt however unlikely they are come first: two branches that
-    cut the grid in two, and parts that meet at a bus. The likeliest of the others follow.
+    cut the grid in two, and parts that meet at a bus. The likeliest get a quarter at least.
     """
     count, chance = singles.failing, singles.probability
     near = np.zeros((0, 2), np.int64)
     if singles.all_pairs()[0] > most:
-        found = islice(_neighbours(grid, singles), 8 * most)
+        found = islice(_neighbours(grid, singles), 2 * most)
         near = np.array(list(dict.fromkeys(found)), np.int64).reshape(-1, 2)
+        near = near[: most * 3 // 4]
     # With the singles in falling order, pair (i, j) has about (i + 1) j / 2 likelier ones.
     room = 2 * (most + count)
     first = np.arange(count)

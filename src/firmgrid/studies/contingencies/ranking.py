@@ -289,7 +289,7 @@ def _notes_on_pairs(singles: Singles, solved: Ints) -> list[str]:
         return []
     share = singles.probability[solved].prod(axis=1).sum() / probability
     return [
-        f"Only {len(solved):,} of the {possible:,} pairs were solved, with {share:.1%} of their "
+        f"Only {len(solved):,} of the {possible:,} pairs were solved, with {100 * share:.3g} % of their "
         "probability: first those that cut the grid in two or meet at a bus, and then the "
         "likeliest. --max-pairs takes more."
     ]
