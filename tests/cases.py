@@ -54,16 +54,19 @@ def raw(version=33, transformers=None, header=None):
     old, new = version < 31, version >= 34
     rates = lambda mva: f"{mva}" + ",0" * (11 if new else 2)  # noqa: E731
     node = "0," * (version >= 35)
+    latest = [] if version >= 36 else None
     buses = [(1, 230, 3), (2, 230, 1), (3, 138, 1), (4, 13.8, 1), (5, 138, 4)]
     sections = [
         ["GENERAL, THRSHZ=0.0001"] if new else None,
         [f"{n},'B/{n}, x',{kv},{kind},{'0,0,' * old}7,1,1.0,0.0,1" for n, kv, kind in buses],
         ["2,'1',1,1,1,60,0,8,0,2,0", "2,'2',0,1,1,500", "3 '1' 1 1 1 -4.0", "5,,,,,9 / isolated"],
         None if old else [],
+        latest,
         [
             f"1,'{name}',{mw},0,0,0,1,0,{node}100,0,1,0,0,1,{status},100,{most},0"
             for name, mw, status, most in (("A", 50, 1, 200), ("B", 0, 0, 80), ("C", 33, 1, 9999))
         ],
+        latest,
         [
             f"1,-2,'{name}',0,0.1,0,{'LINE,' * new}{rates(mva)},0,0,0,0,{status}"
             for name, mva, status in ((1, 100, 1), (2, 100, 0), (3, 0, 1))

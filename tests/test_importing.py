@@ -128,12 +128,31 @@ def test_import_never_writes_over_an_input(case, run):
     assert {path.name: path.read_text() for path in folder.iterdir()} == PYPSA
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("case.sav", "", "PSS/E or PSLF, which is not read: export it as PSS/E RAW"),
+        ("case.EPC", "", "GE PSLF"),
+        ("case.pwb", "", "PowerWorld"),
+        ("case.pfd", "", "export it as DGS"),
+        ("ieee14.txt", "title\nBUS DATA FOLLOWS", "cdf2mpc"),
+        ("model.xml", "<MasterDataSet>", "PLEXOS"),
+        ("case.json", '{"bus": {"1": {"bus_i": 1}}}', "export_matpower"),
+        ("study/study.antares", "", "Antares"),
+        ("notes.txt", "", "is no .m, .mat, .raw, .rawx"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named_with_the_way_to_convert_it(tmp_path, name, text, words):
+    assert words in refusal(write(tmp_path, {name: text}) / name.partition("/")[0])
+
+
 SOURCES = {
     "case.m": {
         "case.m": MATPOWER + "define_constants;\nif 1\nmpc.bus(:, PD) = mpc.bus(:, PD) / 2;\nend"
     },
     "v30.raw": {"v30.raw": raw(30)},
     "v35.raw": {"v35.raw": raw(35)},
+    "v36.raw": {"v36.raw": raw(36)},
     "net.json": {"net.json": pandapower_json()},
     "pypsa": {f"pypsa/{name}": text for name, text in PYPSA.items()},
     "SourceData": RTS_GMLC,

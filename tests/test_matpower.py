@@ -178,3 +178,64 @@ def test_dc_flows_match_pypower(name):
     solved["gen"][:, 8] = solved["gen"][:, 1]  # so that there is only one dispatch
     state = fg.solve_state(fg.load(solved), flow="dc")
     assert list(state.flows.values()) == pytest.approx(solved["branch"][:, 13], abs=1e-5)
+
+
+TOWN = """mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0 1 1 0 230; 2 1 80 0 0 0 1 1 0 230];
+mpc.gen = [1 80 0 0 0 1 100 1 100 0];
+mpc.branch = [1 2 0 0.1 0 50 0 0 0 0 1];
+"""
+
+
+def dc_grid(names="busdc convdc branchdc", brackets="[]", converter=200, lines=((1, 200),), on=1):
+    converters = (f"{bus} {bus}{' 0' * 19} {on}{' 0' * 8} {converter} -{converter}" for bus in "12")
+    branches = (f"1 2 {ohms} 0 0 {mw} 0 0 1" for ohms, mw in lines)
+    tables = "1 1 0 1 320; 2 1 0 1 320", ";".join(converters), ";".join(branches)
+    pairs = zip(names.split(), tables, strict=True)
+    return "".join(f"mpc.{name} = {brackets[0]}{rows}{brackets[1]};\n" for name, rows in pairs)
+
+
+@pytest.mark.parametrize(
+    ("tables", "shed"),
+    [
+        ("", 30),
+        ("mpc.switch = [1 2 0 0 1 200 1];", 0),
+        ("mpc.switch = [1 2 0 0 0 200 1];", 30),
+        (dc_grid(), 0),
+        (dc_grid("dcbus dcconv dcbranch", "{}"), 0),
+        (dc_grid(converter=10), 20),
+        (dc_grid(on=0), 30),
+        (dc_grid(lines=((0.01, 6), (0.03, 99))), 30 - 6 - 2),
+    ],
+    ids=range(8),
+)
+def test_switches_and_dc_grids_carry_power(tmp_path, tables, shed):
+    network, _ = imported(tmp_path, "case.m", TOWN + tables)
+    assert fg.solve_state(network).lns == pytest.approx(shed, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("mpc.if.lims = [1 -9 9];", "interfaces"),
+        ("mpc.reserves.req = 9;", "reserve requirements"),
+        ("mpc.A = sparse(1, 2, 3);", "not read (A)"),
+        ("mpc.load3p = [1 2 3];", "not read (load3p)"),
+        ("mpc.busdc = [1 1 1]; mpc.convdc = [1 1 1];", "a DC grid"),
+        ("mpc.gen(1, 9) = 9999;", "placeholder"),
+        ("mpc.gen(1, 10) = -20;", "never runs out of energy"),
+    ],
+)
+def test_what_is_not_modelled_is_a_note(tmp_path, code, words):
+    network, _ = imported(tmp_path, "case.m", TOWN + code)
+    assert any(words in note for note in network.notes)
+
+
+@pytest.mark.parametrize(("output", "fuel", "load"), [(0, "", 80), (-9, "", 140), (0, "dl", 140)])
+def test_a_dispatchable_load_asks_for_pmin_but_an_idle_pump_for_nothing(
+    tmp_path, output, fuel, load
+):
+    text = TOWN.replace("100 0];", f"100 0; 2 {output} 0 0 0 1 100 1 0 -60];")
+    assert (
+        imported(tmp_path, "case.m", text + f"mpc.genfuel = {{'ng'; '{fuel}'}};")[0].peak_mw == load
+    )

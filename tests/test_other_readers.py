@@ -60,6 +60,163 @@ def test_pandapower_flows():
     assert flows == pytest.approx([*net.res_line.p_from_mw, *net.res_trafo.p_hv_mw], abs=1e-5)
 
 
+@pytest.mark.parametrize("base_mva", [1, 100])
+def test_a_closed_switch_diverts_no_flow_on_any_base(tmp_path, base_mva):
+    line = {"to_bus": 2, "length_km": 10, "x_ohm_per_km": 0.25, "max_i_ka": 1.52}
+    tables = {name: [] for name in ("gen", "sgen", "storage", "trafo", "dcline")}
+    text = pandapower_json(
+        bus=[{"vn_kv": 380}] * 3,
+        load=[{"bus": 2, "p_mw": 1900}],
+        line=[line | {"from_bus": 0}, line | {"from_bus": 1}],
+        switch=[{"bus": 0, "element": 1, "et": "b"}],
+        **tables,
+    ).replace('"sn_mva": 100', f'"sn_mva": {base_mva}')
+    state = fg.solve_state(imported(tmp_path, "net.json", text)[0])
+    assert (state.lns, *state.flows.values()) == pytest.approx((0, 950, 950, 950), abs=0.05)
+
+
+@pytest.mark.parametrize(("controllable", "capacity"), [(True, 9), (False, 6), (None, 6)])
+def test_only_a_controllable_sgen_can_give_its_maximum(tmp_path, controllable, capacity):
+    unit = {"bus": 3, "p_mw": 3, "scaling": 2, "max_p_mw": 9, "controllable": controllable}
+    network, _ = imported(tmp_path, "net.json", pandapower_json(sgen=[unit]))
+    assert network.find("sgen0").capacity_mw == capacity
+
+
+@pytest.mark.parametrize(("at_star", "factor"), [(False, 1.1), (True, 1 / 1.1)])
+def test_a_tap_at_the_star_point_divides_the_reactance(tmp_path, at_star, factor):
+    row = {"hv_bus": 0, "mv_bus": 2, "lv_bus": 3, "vn_hv_kv": 110, "vn_mv_kv": 20, "vn_lv_kv": 20}
+    for side in ("hv", "mv", "lv"):
+        row |= {f"sn_{side}_mva": 100, f"vk_{side}_percent": 20}
+    row |= {"tap_side": "mv", "tap_neutral": 0, "tap_pos": 5, "tap_step_percent": 2}
+    text = pandapower_json(trafo3w=[row | {"tap_at_star_point": at_star}])
+    winding = imported(tmp_path, "net.json", text)[0].find("trafo3w0_w2")
+    assert winding.reactance_pu * winding.tap == pytest.approx(0.1 * factor)
+
+
+@pytest.mark.parametrize("side", ["hv", "mv", "lv"])
+def test_pandapower_flows_through_star_point_taps_and_switch_impedances(side):
+    pp = pytest.importorskip("pandapower")
+    net = pp.create_empty_network()
+    high, middle, low, other = (pp.create_bus(net, kv) for kv in (110, 20, 10, 20))
+    pp.create_ext_grid(net, high)
+    pp.create_load(net, middle, 20)
+    tap = {"tap_side": side, "tap_neutral": 0, "tap_pos": 8, "tap_step_percent": 1.5}
+    tap |= {"tap_step_degree": 0, "tap_changer_type": "Ratio", "tap_at_star_point": True}
+    sizes = (110, 20, 10, 60, 40, 20, 10, 11, 12, 0, 0, 0, 0, 0)
+    pp.create_transformer3w_from_parameters(net, high, middle, low, *sizes, **tap)
+    pp.create_transformer_from_parameters(net, high, other, 40, 110, 20, 0, 12, 0, 0)
+    pp.create_transformer_from_parameters(net, other, low, 40, 20, 10, 0, 12, 0, 0)
+    pp.create_switch(net, other, middle, "b", z_ohm=0.5)
+    pp.rundcpp(net)
+    flows = fg.solve_state(fg.load(net)).flows
+    assert [flows["trafo0"], flows["trafo1"]] == pytest.approx(list(net.res_trafo.p_hv_mw))
+
+
+def pypsa_town(folder, generators, hours=4, **others):
+    """A town of 80 MW, as the tables that PyPSA would read."""
+    files = {"buses": "name\ntown", "loads": "name,bus,p_set\nd,town,80", "generators": generators}
+    if hours:
+        files["snapshots"] = "\n".join(["snapshot", *map(str, range(hours))])
+    return write(folder, {f"{name}.csv": text + "\n" for name, text in (files | others).items()})
+
+
+EXTENDABLE = "name,bus,p_nom,p_nom_extendable,p_nom_min,p_nom_opt\n"
+
+
+def test_a_unit_that_the_optimisation_retired_is_gone(tmp_path):
+    units = EXTENDABLE + "coal,town,100,True,0,-0.0\ngas,town,0,True,0,80"
+    folder = pypsa_town(tmp_path / "net", units)
+    table = (
+        write(tmp_path, {"outages.csv": "kind,forced_outage_rate\ngenerator,0.1"}) / "outages.csv"
+    )
+    network = fg.load(folder, outage_data=table)
+    result = fg.assess(network)
+    assert (network.installed_mw, result.lolp.value, result.eens.value) == pytest.approx(
+        (80, 0.1, 32)
+    )
+
+
+def test_an_objective_shows_an_optimisation_that_built_nothing(tmp_path):
+    folder = pypsa_town(
+        tmp_path, EXTENDABLE + "coal,town,100,True,0,0", network="name,_objective\nx,0"
+    )
+    assert fg.load(folder).installed_mw == 0
+
+
+def test_extendable_components_have_no_size_before_an_optimisation(tmp_path):
+    units = EXTENDABLE + "g,town,50,False,0,0\nwind,town,0,True,0,0\nsun,town,0,True,7,0"
+    found = fg.import_network(pypsa_town(tmp_path, units))
+    assert found.network.installed_mw == 57
+    assert any("no size yet" in note and "(wind, sun)" in note for note in found.network.notes)
+    assert not any("condensers" in remark.what for remark in found.remarks)
+
+
+@pytest.mark.parametrize(("budget", "rate", "eens"), [(100, 0, 220), (0, 0, 320), (100, 1, 320)])
+def test_an_energy_limit_holds_and_the_unit_still_fails_as_a_generator(
+    tmp_path, budget, rate, eens
+):
+    folder = pypsa_town(
+        tmp_path / "net", f"name,bus,p_nom,e_sum_max\ndam,town,100,{budget}\nx,town,1e-9,"
+    )
+    table = write(tmp_path, {"outages.csv": f"kind,forced_outage_rate\ngenerator,{rate}"})
+    network = fg.load(folder, outage_data=table / "outages.csv")
+    assert fg.assess(network, quality=False).eens.value == pytest.approx(eens)
+
+
+def test_an_energy_limit_that_cannot_bind_or_is_for_one_snapshot_leaves_a_generator(tmp_path):
+    units = "name,bus,p_nom,carrier,e_sum_max\ndam,town,100,hydro,"
+    assert fg.load(pypsa_town(tmp_path / "loose", units + "400")).installed_mw == 100
+    assert fg.load(pypsa_town(tmp_path / "one", units + "30", hours=0)).installed_mw == 30
+    network = fg.load(pypsa_town(tmp_path / "tight", units + "399"), typical_outages="gads")
+    assert (network.generators, network.storage[0].unavailability) == ((), 0.0492)
+
+
+def test_weights_and_dates_that_disagree_are_a_note(tmp_path):
+    days = "snapshot,generators\n" + "\n".join(f"2030-01-0{day},1" for day in range(1, 5))
+    notes = fg.load(pypsa_town(tmp_path, "name,bus,p_nom\ng,town,90", snapshots=days)).notes
+    assert any("4 h by the weights, and 96 h by the dates" in note for note in notes)
+
+
+def test_one_investment_period_has_the_units_that_stand_in_it(tmp_path):
+    units = "name,bus,p_nom,build_year,lifetime\n"
+    units += "old,town,1,2000,30\nnow,town,100,2030,inf\nlater,town,2,2031,30"
+    network = fg.load(pypsa_town(tmp_path, units, snapshots=",period,timestep\n0,2030,0\n1,2030,1"))
+    assert (network.peak_mw, network.installed_mw, network.hours) == (80, 100, 2)
+
+
+def test_pypsa_tables_are_known_by_their_columns_without_snapshots(tmp_path):
+    folder = pypsa_town(tmp_path / "net", "name,bus,p_nom\ng,town,100", hours=0)
+    pytest.importorskip("openpyxl")
+    with pd.ExcelWriter(tmp_path / "net.xlsx") as book:
+        for path in folder.iterdir():
+            pd.read_csv(path).to_excel(book, sheet_name=path.stem, index=False)
+    for network in map(fg.load, (folder, tmp_path / "net.xlsx")):
+        assert (network.source, network.peak_mw, network.installed_mw) == ("PyPSA network", 80, 100)
+
+
+def test_an_optional_consumer_is_no_load(tmp_path):
+    units = "name,bus,p_nom,p_min_pu,p_max_pu\nexport,town,50,-1,0\nworks,town,10,-1,-0.5"
+    assert fg.load(pypsa_town(tmp_path, units)).peak_mw == 85
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_what_pypsa_itself_writes_of_one_period_and_of_an_optimum(tmp_path):
+    peer = pytest.importorskip("pypsa").Network()
+    peer.set_snapshots(pd.date_range("2030-07-01", periods=4, freq="h"))
+    peer.investment_periods = [2030]
+    peer.add("Bus", "town")
+    peer.add("Load", "d", bus="town", p_set=80)
+    peer.add("Generator", "dam", bus="town", p_nom=100, e_sum_max=100)
+    peer.add("Generator", "coal", bus="town", p_nom=100, p_nom_extendable=True, capital_cost=9)
+    peer.add("Generator", "shed", bus="town", p_nom=999, marginal_cost=1, carrier="load")
+    peer.optimize(multi_investment_periods=True)
+    peer.export_to_netcdf(tmp_path / "net.nc")
+    peer.export_to_csv_folder(tmp_path / "net")
+    for network in map(fg.load, (peer, tmp_path / "net.nc", tmp_path / "net")):
+        eens = fg.assess(network, quality=False).eens.value
+        assert (network.installed_mw, eens) == pytest.approx((0, peer.generators_t.p["shed"].sum()))
+
+
 def test_a_pypsa_folder(tmp_path):
     network, about = with_remarks(write(tmp_path, PYPSA))
     assert hourly(network, network.find("B"), "load_mw") == [40, 40, 80, 80]
@@ -127,6 +284,18 @@ def test_source_tables_with_their_series(tmp_path, below):
     assert (unit.unavailability, unit.cost_per_mwh) == (0.1, 20)
     assert (store.energy_mwh, store.initial_charge, store.charge_efficiency) == (20, 0.5, 0.9)
     assert (branch.tap, branch.repair_hours) == (1.03, 768)
+
+
+def test_a_series_of_shares_is_multiplied_by_its_scaling_factor(tmp_path):
+    pointers = "Simulation,Object,Parameter,Scaling Factor,Data File\n"
+    pointers += (
+        "DAY_AHEAD,1,MW Load,40,../series/day.csv\nDAY_AHEAD,PV,PMax MW,20,../series/day.csv"
+    )
+    day = "Year,Month,Day,Period,1,PV\n2020,1,1,1,20,0\n2020,1,1,2,40,0.75\n"
+    files = RTS_GMLC | {"SourceData/timeseries_pointers.csv": pointers, "series/day.csv": day}
+    network = fg.load(write(tmp_path, files))
+    assert hourly(network, network.find("PV")) == [0, 15]
+    assert hourly(network, network.buses[0], "load_mw") == [15, 30]
 
 
 def test_outage_figures_that_disagree_only_warn_in_source_tables(tmp_path):

@@ -115,8 +115,6 @@ class _Conversion:
 
     def _add_injections(self) -> None:
         for name, row in self._named("loads"):
-            if row.limit("p0") is None:
-                raise row.error(f"load {name} has no power: add the steady-state (SSH) profile")
             if bus := self._bus(row):
                 self.case.load(bus, row.number("p0"))
             else:

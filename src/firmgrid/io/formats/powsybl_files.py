@@ -46,6 +46,8 @@ _HEAD_BYTES = 2**16
 _LEFT_OUT = re.compile(r"ignor|invalid|not supported|unsupported|discard|skip", re.IGNORECASE)
 _OF_VOLTAGE = re.compile(r"regulat|reactive|voltage ?limit|target ?v|deadband", re.IGNORECASE)
 _CIM = re.compile(rb"iec\.ch/TC57")
+_HAS_POWER = re.compile(rb"SteadyStateHypothesis|EnergyConsumer\.p>|RotatingMachine\.p>|/2009/CIM")
+"""Without it every load would be 0. The CIM of 2009 has no such profile."""
 _IIDM = re.compile(rb"/schema/iidm/")
 
 
@@ -161,6 +163,9 @@ def _content(path: Path, suffix: str) -> tuple[str, bytes]:
             raise InputError(Problem(cause, file))
     heads = {name: data[:_HEAD_BYTES].replace(b"\0", b"") for name, data in members.items()}
     if profiles := [name for name, head in heads.items() if _CIM.search(head)]:
+        if not any(_HAS_POWER.search(members[name]) for name in profiles):
+            cause = "gives its loads no power: name the folder or archive that has the steady-state"
+            raise InputError(Problem(f"{cause} (SSH) profile too", file))
         with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
             for name in profiles:
                 archive.writestr(f"{PurePosixPath(name).stem}.xml", members[name])

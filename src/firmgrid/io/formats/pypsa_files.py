@@ -128,7 +128,8 @@ def from_object(network: Any) -> Model:
                 columns = {str(name): frame[name].to_numpy(float) for name in frame}
                 model.series[component, attribute] = columns
     model.weights = network.snapshot_weightings["generators"].to_numpy(float)
-    model.store_weights = network.snapshot_weightings["stores"].to_numpy(float)
+    if "stores" in network.snapshot_weightings:
+        model.store_weights = network.snapshot_weightings["stores"].to_numpy(float)
     _set_times(model, list(map(str, snapshots)))
     _set_optimised(model, vars(network))
     return model
