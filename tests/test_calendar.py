@@ -73,12 +73,30 @@ def test_each_weather_year_has_its_own_dates(tmp_path):
         pd.testing.assert_frame_equal(again.tables[name], result.tables[name], check_dtype=False)
 
 
-def test_only_a_calendar_that_changes_results_changes_the_fingerprint():
-    def printed(start):
-        return fingerprint(town(start and fg.Calendar.starting(start, 48), np.ones(48)))
+def test_a_checkpoint_made_without_the_dates_resumes_and_counts_no_month_wrongly(tmp_path):
+    undated = town(None, 0.5 + 0.5 * (np.arange(48) == 5), TWINS)
+    options = {"years": 30_000, "workers": 1, "checkpoint": tmp_path / "run.npz"}
 
-    assert printed("2019-01-01") == printed(None)
-    assert len({printed(x) for x in (None, "2019-07-01", "2019-01-01 06:00")}) == 3
+    def stop(done):
+        if 0 < done < 1:
+            raise KeyboardInterrupt
+
+    with pytest.raises(fg.Interrupted):
+        fg.assess(undated, progress=stop, **options)
+    dated = undated.replace(calendar=fg.Calendar.starting("2019-07-01", 48))
+    result = fg.assess(dated, **options)
+    assert result.tables["months"].query("eens > 0").month.tolist() == ["July"]
+    july = result.breakdowns["months"][6]["lole"]
+    assert abs(july.value - (0.19 + 47 * 0.01)) < 4 * july.stderr
+    assert any("another calendar" in note for note in result.notes)
+
+
+def test_a_calendar_that_moves_a_shaping_window_makes_another_network():
+    def printed(start):
+        times, night = start and fg.Calendar.starting(start, 48), fg.LoadShaping("x", fill_level=1)
+        return fingerprint(town(times, np.ones(48), load_shaping=[night]))
+
+    assert printed("2019-01-01") == printed(None) != printed("2019-01-01 06:00")
 
 
 def test_a_calendar_must_fit_its_profiles():

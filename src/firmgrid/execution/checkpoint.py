@@ -16,7 +16,6 @@ from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.diagnostics import warn
 from firmgrid.io.output import write_files
-from firmgrid.model.calendar import Calendar
 from firmgrid.model.columns import fields_of
 from firmgrid.model.network import Network
 from firmgrid.model.tables import TABLES
@@ -46,11 +45,8 @@ def fingerprint(network: Network) -> str:
             )
     for name in sorted(network.series):
         digest.update(ascii(name).encode() + network.series[name].astype("<f8").tobytes())
-    if network.calendar:
-        years = len(network.weather_years) or 1
-        pattern = network.calendar.pattern(years)
-        if pattern != Calendar.conventional(network.hours, years).pattern(years):
-            digest.update(pattern)
+    if network.calendar and network.load_shaping:  # otherwise it only sorts the losses by date
+        digest.update(network.calendar.digest(len(network.weather_years) or 1).encode())
     return digest.hexdigest()
 
 

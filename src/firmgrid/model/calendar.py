@@ -1,5 +1,6 @@
 """The date and the time of day of each hour of a network's profiles."""
 
+import hashlib
 from collections.abc import Iterator
 from datetime import date, datetime
 from functools import cached_property
@@ -89,10 +90,15 @@ class Calendar:
         dates = self.dates.reshape(years, -1)
         return np.cumsum(dates != np.hstack([dates[:, :1], dates[:, :-1]]), axis=1)
 
-    def pattern(self, years: int = 1) -> bytes:
-        """All of the calendar that can change an index: months, days and times of day."""
-        parts = self.month, self.days(years).ravel(), self.hour_of_day
-        return np.concatenate(parts).astype("<i4").tobytes()
+    def digest(self, years: int = 1) -> str:
+        """Of all that can change a result: months, days and times of day. Empty if conventional."""
+
+        def pattern(of: Calendar) -> bytes:
+            return np.array([of.month, of.days(years).ravel(), of.hour_of_day], "<i4").tobytes()
+
+        if (own := pattern(self)) == pattern(self.conventional(len(self) // years, years)):
+            return ""
+        return hashlib.sha256(own).hexdigest()[:16]
 
     def breaks(self, years: int = 1) -> Iterator[Break]:
         """Each place within a weather year where the next row is not the next hour."""

@@ -29,12 +29,17 @@ def daily_peaks(grid: Grid) -> Ints:
 
 
 class Calendar(Recorder):
-    """The tally `calendar` has hours, then MWh, in each of 12 months and 24 hours of the day."""
+    """The tally `calendar` has hours, then MWh, in each of 12 months and 24 hours of the day.
+
+    The names of the sums end in the calendar's digest, so that those which a checkpoint counted by
+    another calendar are not added to.
+    """
 
     order, spans = 60, IN_TIME
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
+        self._tag = self.grid.calendar.dates.digest(self.grid.calendar.weather_years)
         self._is_peak = np.isin(np.arange(len(self.grid.ceiling)), daily_peaks(self.grid))
 
     def record(self, batch: Batch, into: Accumulator) -> None:
@@ -45,10 +50,12 @@ class Calendar(Recorder):
         layout, window = self.grid.calendar, timeline.window[spell]
         row = layout.row(batch.states.period[spell], timeline.start[spell])
         at_peak = hours * self._is_peak[batch.states.period[spell]]
-        into.tallies["days"] = batch.tally_samples(batch.by_column(sample, 0, at_peak, 1))
+        into.tallies["days" + self._tag] = batch.tally_samples(
+            batch.by_column(sample, 0, at_peak, 1)
+        )
         new_day = np.diff(window * len(layout.day) + layout.day[row], prepend=-1) != 0
         days = batch.by_column(sample, 0, timeline.window_weight[window] * new_day, 1)
-        into.tallies["loss_days"] = batch.tally_samples(days)
+        into.tallies["loss_days" + self._tag] = batch.tally_samples(days)
         amounts = (hours, hours * batch.outcome.lns[spell])
         month, of_day = layout.dates.month[row] - 1, layout.dates.hour_of_day[row]
         columns = [
@@ -56,21 +63,28 @@ class Calendar(Recorder):
             for amount in amounts
             for place, places in ((month, 12), (of_day, 24))
         ]
-        into.tallies["calendar"] = batch.tally_samples(np.hstack(columns))
+        into.tallies["calendar" + self._tag] = batch.tally_samples(np.hstack(columns))
         by_both = [np.bincount(24 * month + of_day, amount, 12 * 24) for amount in amounts]
-        into.sums["month_and_hour"] = np.array(by_both, np.float64).reshape(2, 12, 24)
+        into.sums["month_and_hour" + self._tag] = np.array(by_both, np.float64).reshape(2, 12, 24)
 
     def finalise(self, total: Accumulator, findings: Findings) -> None:
         import pandas as pd
 
-        tally, hours, share = total.tallies["calendar"], self.hours, self.estimator.unseen_share
-        longer = self.estimator.bound_factor
+        tally, hours = total.tallies.get("calendar" + self._tag), self.hours
+        if tally is None or tally.samples < total.samples:
+            findings.notes.append(
+                "The checkpoint's samples were counted by another calendar, so they are left out "
+                "of the risk by month, day and hour of the day."
+            )
+        if tally is None:
+            return
+        share, longer = self.estimator.unseen_share, self.estimator.bound_factor
         days = {
-            key: total.tallies[name].estimate(
+            key: total.tallies[name + self._tag].estimate(
                 0, 0.0, math.ceil(self.grid.calendar.days_a_year), "d", share, bound_factor=longer
             )
             for key, name in (("lole_days", "days"), ("loss_days", "loss_days"))
-            if name in total.tallies  # a checkpoint of format 1 has no `loss_days`
+            if name + self._tag in total.tallies  # a checkpoint of format 1 has no `loss_days`
         }
         if self.grid.stores and "loss_days" in days:  # stores move the loss away from the peak
             days["lole_days"] = days["loss_days"]
@@ -92,7 +106,7 @@ class Calendar(Recorder):
         findings.breakdowns["hours_of_day"] = [
             {"hour": hour, **risk(12 + hour)} for hour in range(24)
         ]
-        lole, eens = total.sums["month_and_hour"].reshape(2, -1) / total.samples
+        lole, eens = total.sums["month_and_hour" + self._tag].reshape(2, -1) / tally.samples
         month, hour = np.divmod(np.arange(12 * 24), 24)
         findings.details["month_and_hour"] = pd.DataFrame(
             {"month": month + 1, "hour": hour, "lole": lole, "eens": eens}
