@@ -51,6 +51,7 @@ def test_rts_gmlc_periods(tmp_path):
     assert network.calendar == fg.Calendar.starting("2020-06-30 23:00", 2)
 
 
+@pytest.mark.filterwarnings("ignore:.*start on 1 January 2001")
 @pytest.mark.parametrize("calendar", [None, fg.Calendar.starting("2023-07-01 06:00", 2)])
 def test_a_pras_file_keeps_the_start(tmp_path, calendar):
     pytest.importorskip("h5py")
