@@ -76,7 +76,8 @@ def test_the_tables_equal_their_transcriptions(name):
         for record, row in zip(getattr(network, table), rows, strict=True):
             assert record.name == row.get("name", row.get("bus"))
             for column, cell in row.items():
-                value = getattr(record, renamed.get(column, column), cell)
+                own = getattr(record, renamed.get(column, column), cell)
+                value = record.extra.get(column, own)
                 assert value == type(value)(cell)
 
 

@@ -149,7 +149,7 @@ def test_a_limit_on_pairs_is_named_and_keeps_every_cut(rts79):
     chosen = choose_pairs(grid, singles, -(-4 * len(cuts) // 3))[: len(cuts)].tolist()
     assert {frozenset(singles.names[x] for x in pair) for pair in chosen} == cuts != set()
     result = fg.contingencies(rts79, max_pairs=600, peak=True)
-    assert "Only 600 of the 2,415 pairs" in result.notes[0]
+    assert "Only 600 of the 2,415 pairs" in " ".join(result.notes)
     assert result.tables["ranking"].outages[0] == "U400_18_1,U400_21_1"
 
 

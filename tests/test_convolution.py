@@ -386,6 +386,6 @@ def test_load_beyond_the_site_is_a_deficit(effort):
 def test_what_cannot_be_given_is_said(four_bus, rts79):
     result = convolve(four_bus)
     assert (result.flow, "lolf" in result.indices) == ("copperplate", False)
-    assert "load levels have no order" in result.notes[0]
+    assert "load levels have no order" in " ".join(result.notes)
     with pytest.raises(fg.InputError, match="convolution cannot model dc flow"):
         convolve(rts79, flow="dc")

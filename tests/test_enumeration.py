@@ -108,7 +108,7 @@ def test_tables_stay_within_their_sizes_and_say_so(four_bus, monkeypatch):
     result = fg.assess(four_bus)
     table = result.tables["distributions"]
     assert len(result.tables["states"]) == 30
-    assert "30 of 384" in result.notes[0]
+    assert "30 of 384" in " ".join(result.notes)
     assert table.groupby("index").size().max() <= 20
     assert table.resolution_mw.max() >= 10
     assert np.allclose(table.groupby(["index", "level"]).probability.sum(), 1)

@@ -115,7 +115,7 @@ def test_the_problems_of_all_files_come_at_once(folder):
     edit(folder / "network.toml", "base_mva = 50", "base_mva = -1\nnmae = 'x'")
     edit(folder / "buses.csv", "1250.5", "lots")
     edit(folder / "generators.csv", "Gas,1,300", "Coal,9,300")
-    edit(folder / "branches.csv", "rating_mw", "limit")
+    edit(folder / "branches.csv", "rating_mw", "most")
     edit(folder / "branches.csv", "0.084", "0")
     edit(folder / "profiles.csv", "0.25", "25")
     assert sorted(
@@ -138,11 +138,11 @@ def test_the_problems_of_all_files_come_at_once(folder):
     [
         ("buses.csv", "", "is empty"),
         ("buses.csv", "name,load_mw\n", "at least one bus"),
-        ("buses.csv", "id,load_mw\n1,0\n", "is missing from the header"),
+        ("buses.csv", "code,load_mw\n1,0\n", "is missing from the header"),
         ("profiles.csv", "\0", "NUL bytes"),
         ("Storage.csv", "name,bus,power_mw\n", "is missing from the header"),
         ("network.toml", "notes = [1]", "list of texts"),
-        ("network.toml", "format = 2\nnew_key = 1", "newer format"),
+        ("network.toml", "format = 3\nnew_key = 1", "newer format"),
         ("network.toml", "format = true", "whole number"),
         ("network.toml", "nmae = 'x'", "unknown key 'nmae' (did you mean 'name'?)"),
         ("network.toml", "name = Valley", "not valid TOML"),
@@ -279,7 +279,7 @@ def test_unused_profiles_that_look_like_an_index_are_saved_as_profiles(tmp_path)
 def test_saved_files_are_plain(tmp_path):
     save(Network(buses=[Bus("=A", load_mw=5)]), tmp_path)
     files = contents(tmp_path)
-    assert files.pop("network.toml").startswith(b"format = 1\n")
+    assert files.pop("network.toml").startswith(b"format = 2\n")
     assert files == {
         "buses.csv": b"name,load_mw\n'=A,5\n",
         "generators.csv": b"name,bus,capacity_mw\n",
@@ -335,8 +335,9 @@ def column_table(record):
     for field in (field for field in fields_of(record) if field.name in record.__annotations__):
         column, default = field.column, field.default
         blank = column.blank or ("" if default is None else str(default).removesuffix(".0"))
-        name = f"`{field.name}`" + (" *" if field.required or column.in_header else "")
-        cells = name, column.unit, column.meaning, "an error" if field.required else blank
+        required = field.required and not column.blank
+        name = f"`{field.name}`" + (" *" if required or column.in_header else "")
+        cells = name, column.unit, column.meaning, "an error" if required else blank
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 

@@ -84,9 +84,9 @@ def test_all_faults_are_reported_at_once(faults):
     """) == [
         "unknown key 'discount_rat' (did you mean 'discount_rate'?)",
         "alternative 'A', unknown key 'capitol_cost' (did you mean 'capital_cost'?)",
-        "alternative 'A', generators entry 1, unknown key 'capacity' (did you mean 'capacity_mw'?)",
+        "alternative 'A', generators entry 1, unknown key 'capacity': write capacity_mw, in MW",
         "alternative 2, branches entry 1, cost_per_km: needs length_km beside it",
-        "discount_rate: 10 is outside [0, 1]",
+        "discount_rate: 10 is outside [0, 1]: write 0.1 for 10 %",
         "load_growth: 2 is outside (-1, 1]: write 0.02 for 2 %, and use load_scale for more",
         "load_growth: 0 is listed twice",
         "alternative 'A', capital_cost: -5 is negative",

@@ -26,9 +26,10 @@ if TYPE_CHECKING:
     from firmgrid.studies.assess import assess
     from firmgrid.studies.availability import availability
     from firmgrid.studies.bottlenecks.audit import bottlenecks
-    from firmgrid.studies.check import Finding, check
+    from firmgrid.studies.check import check
     from firmgrid.studies.contingencies.ranking import contingencies
     from firmgrid.studies.credit.credit import credit
+    from firmgrid.studies.data_gaps import Finding
     from firmgrid.studies.expansion.alternative import Alternative
     from firmgrid.studies.expansion.expand import expand
     from firmgrid.studies.expansion.study import Study
@@ -59,7 +60,8 @@ _HOMES = {
     "studies.contingencies.ranking": ("contingencies",),
     "studies.state_lists": ("solve_states",),
     "studies.credit.credit": ("credit",),
-    "studies.check": ("Finding", "check"),
+    "studies.check": ("check",),
+    "studies.data_gaps": ("Finding",),
     "studies.bottlenecks.audit": ("bottlenecks",),
     "studies.expansion.alternative": ("Alternative",),
     "studies.expansion.expand": ("expand",),

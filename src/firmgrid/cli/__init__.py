@@ -6,6 +6,7 @@ from firmgrid.cli.assess import assess
 from firmgrid.cli.contingencies import contingencies
 from firmgrid.cli.importing import import_
 from firmgrid.cli.inspect import check, networks, state
+from firmgrid.cli.new import new
 from firmgrid.cli.planning import bottlenecks, expand
 from firmgrid.cli.report import report
 from firmgrid.cli.resources import availability, credit
@@ -33,6 +34,7 @@ for command in (
     state,
     check,
     networks,
+    new,
     import_,
 ):
     main.add_command(command)

@@ -75,8 +75,14 @@ _READING_OPTIONS = (
         expose_value=False,
         callback=lambda context, _, name: context.meta.update({_TYPICAL_NAME: name}),
     ),
+    click.option(
+        "--mapping",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="A TOML file that says what your sheets and headings mean.",
+    ),
 )
-READING = ("extensions", "outage_data", "typical_outages")
+READING = ("extensions", "outage_data", "typical_outages", "mapping")
 # The commands that have something to say about a network in which nothing fails.
 _DETERMINISTIC = ("state", "check")
 
@@ -94,16 +100,8 @@ def network(command: Callable[..., None]) -> Callable[..., None]:
     @click.argument("network")
     @reading
     @wraps(command)
-    def loading(
-        network: str,
-        extensions: str,
-        outage_data: Path | None,
-        typical_outages: bool | str,
-        **others: Any,
-    ) -> None:
-        loaded = fg.load(
-            network, extensions=extensions, outage_data=outage_data, typical_outages=typical_outages
-        )
+    def loading(network: str, **others: Any) -> None:
+        loaded = fg.load(network, **{name: others.pop(name) for name in READING})
         if command.__name__ not in _DETERMINISTIC:
             loaded.require_outage_data()
         command(network=loaded, **others)

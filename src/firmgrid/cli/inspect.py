@@ -78,7 +78,15 @@ def check(network: "fg.Network", flow: Any, as_json: bool) -> None:
         findings = fg.check(network, flow=flow)
     if as_json:
         listed = [dataclasses.asdict(finding) for finding in findings]
-        print_json({"format": 1, "network": network.name, **_sizes(network), "findings": listed})
+        print_json(
+            {
+                "format": 1,
+                "network": network.name,
+                **_sizes(network),
+                "findings": listed,
+                "notes": list(network.notes),
+            }
+        )
         return
     say(
         "{name} is valid: {buses} buses, {generators} generators, {branches} branches, "
@@ -86,8 +94,8 @@ def check(network: "fg.Network", flow: Any, as_json: bool) -> None:
             name=network.name, **_sizes(network)
         )
     )
-    for finding in findings:
-        say(f"- {finding.message}")
+    for line in (*network.notes, *(finding.message for finding in findings)):
+        say(f"- {line}")
 
 
 @click.command()

@@ -139,6 +139,7 @@ def _print_expansion(result: "fg.StudyResult") -> None:
         columns = list(_RANKING)
         columns += ["within_limit"] * (terms.get("eens_limit_mwh") is not None)
         columns += ["tied_with"] * any(row["tied_with"] for row in level)
+        columns += ["blank_costs"] * any(row["blank_costs"] for row in level)
         print_rows(list(map(_in_thousands, level)), columns)
     if rows:
         print_legend(_estimates(rows, ("eic", "net_gain")))

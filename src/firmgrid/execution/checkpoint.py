@@ -16,7 +16,7 @@ from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.diagnostics import warn
 from firmgrid.io.output import write_files
-from firmgrid.model.columns import fields_of
+from firmgrid.model.columns import Field, fields_of
 from firmgrid.model.network import Network
 from firmgrid.model.tables import TABLES
 from firmgrid.stats.accumulator import Accumulator
@@ -35,7 +35,7 @@ def fingerprint(network: Network) -> str:
     for table in TABLES:
         fields = fields_of(table.record)
         rows = [
-            [(f.name, getattr(row, f.name)) for f in fields if getattr(row, f.name) != f.default]
+            [(f.name, getattr(row, f.name)) for f in fields if _counts(row, f)]
             + sorted(getattr(row, "bus_load_mw", {}).items())
             for row in getattr(network, table.name)
         ]
@@ -48,6 +48,12 @@ def fingerprint(network: Network) -> str:
     if network.calendar and network.load_shaping:  # otherwise it only sorts the losses by date
         digest.update(network.calendar.digest(len(network.weather_years) or 1).encode())
     return digest.hexdigest()
+
+
+def _counts(row: Any, field: Field) -> bool:
+    if field.name == "length_km" and row.failure_rate_per_km_year is None:
+        return False  # it changes nothing, and was once an extra column
+    return bool(getattr(row, field.name) != field.default)
 
 
 def stored_options(path: str | os.PathLike[str]) -> dict[str, Any]:

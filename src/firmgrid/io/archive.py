@@ -9,7 +9,7 @@ from pathlib import Path
 
 from firmgrid.errors import InputError, InputWarning, Problem
 from firmgrid.io import limits
-from firmgrid.io.assembly import TABLE_NAMES
+from firmgrid.io.contents import TABLE_NAMES
 from firmgrid.io.folder import SETTINGS_FILE, read_folder, write_folder
 from firmgrid.model.network import Network
 

@@ -2,14 +2,31 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
-from firmgrid.io.diagnostics import collecting
+from firmgrid.io.contents import (
+    Contents,
+    Layer,
+    Source,
+    is_hourly,
+    lookalike,
+    other_name,
+    own_name,
+    peek,
+    sort_sources,
+    unread_notes,
+)
+from firmgrid.io.diagnostics import collecting, warn
+from firmgrid.io.followers import Followers, would_be_interpreted
+from firmgrid.io.headings import expected_headings, own_names
+from firmgrid.io.layout import Context
+from firmgrid.io.mapping import NameMapping
+from firmgrid.io.names import key
+from firmgrid.io.numbers import is_number
+from firmgrid.io.origins import Origin, placed
 from firmgrid.io.profiles import (
     mismatch_notes,
     profiles_named,
@@ -17,69 +34,59 @@ from firmgrid.io.profiles import (
     warn_of_percentages,
     write_profiles,
 )
-from firmgrid.io.records import read_records, write_records
-from firmgrid.io.sheet import Grid, Sheet
+from firmgrid.io.records import Reading, read_records, write_records
+from firmgrid.io.seasons import Seasons
+from firmgrid.io.series import Series, is_series_title, series_in, split_unit, widened
+from firmgrid.io.sheet import Sheet
+from firmgrid.io.supplements import Supplements
 from firmgrid.io.time_columns import TIME_HEADINGS
+from firmgrid.io.units import squeezed
 from firmgrid.io.weather_years import WEATHER_YEAR
 from firmgrid.model.calendar import Calendar
-from firmgrid.model.columns import Record, fields_of
 from firmgrid.model.network import Network
-from firmgrid.model.tables import TABLES, Table
+from firmgrid.model.tables import PROFILES, TABLES, Table
 
-PROFILES = "profiles"
-TABLE_NAMES = (*(table.name for table in TABLES), PROFILES)
-
-GridSource = Callable[[Collection[str]], Grid]
-"""Opens a table, given the headings to expect in it, or raises `InputError`."""
-
-
-@dataclass(frozen=True)
-class _Origin:
-    """Where some of a table's entries came from."""
-
-    file: str
-    row_numbers: Sequence[int] = ()
-    missing_columns: Collection[str] = ()
-    profiles: Collection[str] = ()
+_UNKNOWN = "as it is no table that firmgrid knows"
 
 
 def assemble(
-    layers: Sequence[Mapping[str, GridSource]],
+    layers: Sequence[Layer],
     settings: Mapping[str, Any],
     settings_file: str,
-    earlier: Iterable[Problem] = (),
+    earlier: Iterable[Problem],
+    mapping: NameMapping,
+    absent: Callable[[str], Problem],
 ) -> Network:
     """The network in these tables, or one `InputError` with the `earlier` problems and theirs.
 
-    Each layer adds its rows and its profiles to those of the layers before it.
+    Each layer adds its rows and its profiles to those of the layers before it. `absent` words the
+    lack of a table that every network needs.
     """
-    parts = _Parts(earlier, settings_file)
+    parts = _Parts(earlier, settings_file, mapping)
+    contents = [sort_sources(layer, mapping, parts.problems) for layer in layers]
     for table in TABLES:
-        for source in (layer[table.name] for layer in layers if table.name in layer):
-            with collecting(parts.problems):
-                parts.read_table(table, source)
-    for source in (layer[PROFILES] for layer in layers if PROFILES in layer):
-        with collecting(parts.problems):
-            parts.read_profiles(source)
-    unread = {
-        name
-        for name in TABLE_NAMES
-        if len(parts.origins[name]) < sum(name in layer for layer in layers)
-    }
+        if table.required and table.name not in contents[0].tables:
+            parts.problems.append(absent(table.name))
+            parts.unread.add(table.name)
+        for own in contents:
+            for source in own.tables.get(table.name, ()):
+                parts.attempt(table.name, parts.read_table, source, table, own.format_1)
+    for own in contents:
+        parts.read_the_rest(own)
+    given = parts.finish()
     problems = parts.problems
     try:
-        given: dict[str, Any] = {**parts.tables, **settings, PROFILES: parts.series}
-        given["notes"] = [*given.get("notes", ()), *dict.fromkeys(parts.time_notes)]
-        network = Network(**given, weather_years=parts.weather_years, calendar=parts.calendar)
+        notes = [*settings.get("notes", ()), *dict.fromkeys(parts.notes)]
+        network = Network(**{**settings, **given, "notes": notes})
     except InputError as error:
-        problems += _placed(error.problems, parts.origins, unread, problems)
+        problems += placed(error.problems, parts.origins, parts.unread, problems)
     if problems:
         files = dict.fromkeys(problem.file for problem in problems)
         rank = {file: index for index, file in enumerate(files)}
         raise InputError(sorted(problems, key=lambda p: (rank[p.file], p.row is None, p.row)))
     speeds = {farm.speed_profile for farm in network.wind_farms}
     for origin in parts.origins[PROFILES]:
-        fractions = {name: network.series[name] for name in origin.profiles if name not in speeds}
+        fractions = {name: network.series[name] for name in origin.headings if name not in speeds}
         warn_of_percentages(fractions, origin.file)
     return network
 
@@ -92,11 +99,13 @@ def disassemble(network: Network) -> dict[str, Iterator[list[str]]]:
         for table in TABLES
         if table.required or getattr(network, table.name)
     }
-    if network.series:
+    if series := network.series:
         records = (record for table in TABLES for record in getattr(network, table.name))
         wanted = profiles_named(records)
+        speeds = {farm.speed_profile for farm in network.wind_farms}
+        literal = [x for x in series if would_be_interpreted(x, series[x], wanted, x in speeds)]
         tables[PROFILES] = write_profiles(
-            network.series, wanted, network.weather_years, network.calendar
+            series, wanted, network.weather_years, network.calendar, literal
         )
     return tables
 
@@ -104,97 +113,157 @@ def disassemble(network: Network) -> dict[str, Iterator[list[str]]]:
 class _Parts:
     """What has been read so far, and from where."""
 
-    def __init__(self, problems: Iterable[Problem], settings_file: str) -> None:
-        self.problems = list(problems)
-        self.origins: dict[str, list[_Origin]] = defaultdict(list)
-        self.origins["network"].append(_Origin(settings_file))
-        self.tables: dict[str, list[Record]] = {table.name: [] for table in TABLES}
-        self.series: dict[str, Floats] = {}
-        self.weather_years: list[str] = []
-        self.calendar: Calendar | None = None
-        self.time_notes: list[str] = []
+    def __init__(self, problems: Iterable[Problem], settings_file: str, mapping: NameMapping):
+        self.problems, self.notes, self.unread = list(problems), list[str](), set[str]()
+        self.origins: dict[str, list[Origin]] = defaultdict(list)
+        self.origins["network"].append(Origin(settings_file))
+        self._mapping = mapping
+        self._tables: dict[str, list[Any]] = {table.name: [] for table in TABLES}
+        self._seasonal: dict[str, list[dict[str, float]]] = defaultdict(list)
+        self._series: list[Series] = []
+        self._weather_years: list[str] = []
+        self._calendar: Calendar | None = None
+        self._no_load: list[Problem] = []
+        """The buses' lack of a column of load, which is no fault if another table gives it."""
 
-    def read_table(self, table: Table, source: GridSource) -> None:
-        expected = [field.name for field in fields_of(table.record)]
-        sheet = Sheet(source(expected), expected)
-        reading = read_records(sheet, table, _names(self.tables["buses"]))
-        self.tables[table.name] += reading.records
-        if len(self.tables["buses"]) > limits.BUSES:
-            self.tables["buses"].clear()
-            raise InputError(sheet.problem(limits.exceeded(limits.BUSES, "buses")))
-        self.problems += reading.problems
-        origin = _Origin(sheet.grid.file, reading.row_numbers, reading.missing_columns)
+    def attempt(self, table: str, read: Callable[..., None], *arguments: Any) -> None:
+        try:
+            read(*arguments)
+        except InputError as error:
+            self.problems += error.problems
+            self.unread.add(table)
+
+    def read_table(self, source: Source, table: Table, format_1: bool) -> None:
+        context = Context(_names(self._tables["buses"]), format_1)
+        reading, file = self._records(source, table, context)
+        if table.name == "branches" and "current" not in reading.headings:
+            self._mark_hvdc(source, reading)
+        self._tables[table.name] += reading.records
+        self._seasonal[table.name] += reading.seasonal
+        if len(self._tables["buses"]) > limits.BUSES:
+            self._tables["buses"].clear()
+            raise InputError(Problem(limits.exceeded(limits.BUSES, "buses"), file))
+        for problem in reading.problems:
+            lacks_load = problem.column == "load_mw" and "load_mw" in reading.missing_columns
+            (self._no_load if lacks_load else self.problems).append(problem)
+        if not own_name(source.title):
+            self.notes.append(f"The table {source.title!r} is read as {table.name}.")
+        self.notes += reading.notes
+        origin = Origin(file, reading.row_numbers, reading.missing_columns, reading.headings)
         self.origins[table.name].append(origin)
 
-    def read_profiles(self, source: GridSource) -> None:
-        wanted = profiles_named(record for records in self.tables.values() for record in records)
-        headings = wanted | TIME_HEADINGS | {WEATHER_YEAR}
-        sheet = Sheet(source(headings), headings)
+    def read_the_rest(self, contents: Contents) -> None:
+        """The hourly tables and the supplements, which go by the names of the parts."""
+        hourly, unknown = list(contents.tables.get(PROFILES, ())), []
+        supplements = Supplements(self._tables, self._seasonal, self._records)
+        for source in contents.others:
+            if contents.format_1:
+                unknown.append(source)
+            elif self._holds_series(source):
+                hourly.append(source)
+            elif not supplements.add(source):
+                unknown.append(source)
+        self.problems += supplements.problems
+        self.notes += supplements.notes
+        for source in hourly:
+            self.attempt(PROFILES, self._read_series, source, contents.format_1)
+        for source in unknown:
+            if meant := lookalike(source.title):
+                suffix = ".csv" * source.file.lower().endswith(".csv")
+                cause = f"is not read (did you mean {meant + suffix!r}?)"
+                if contents.format_1 and other_name(source.title):
+                    cause += "; it would be if the network's format were 2"
+                warn(Problem(cause, source.file))
+            elif contents.format_1 and source.is_sheet:
+                warn(Problem("is no known table, so it is not read", source.file))
+        if not contents.format_1:
+            self.notes += unread_notes(unknown, _UNKNOWN)
+            self.notes += unread_notes(contents.twins, "as its table is there under its own name")
+
+    def finish(self) -> dict[str, Any]:
+        """The arguments of the network."""
+        seasons = Seasons(self._tables, self._seasonal, self._mapping.seasons)
+        with collecting(self.problems):
+            seasons.set_sizes()
+        followers = Followers(self._series, self._tables)
+        self.problems += followers.problems
+        profiles, by_file = followers.profiles, defaultdict[str, dict[str, str]](dict)
+        for name, series in followers.sources.items():
+            by_file[series.file][name] = series.typed
+        rows = {series.file: series.row_numbers for series in self._series}
+        self.origins[PROFILES] = [Origin(x, rows[x], headings=own) for x, own in by_file.items()]
+        years, calendar = (self._weather_years, self._calendar) if profiles else ([], None)
+        with collecting(self.problems):
+            seasons.add_profiles(profiles, calendar, len(years) or 1, followers.in_mw)
+        if not any(bus.load_mw for bus in self._tables["buses"]):
+            self.problems += self._no_load
+        if not self.unread:
+            self.problems += self._mapping.unused_lines()
+        self.notes += [*followers.notes, *seasons.notes, *self._mapping.notes()]
+        return {**self._tables, PROFILES: profiles, "weather_years": years, "calendar": calendar}
+
+    def _records(self, source: Source, table: Table, context: Context) -> tuple[Reading, str]:
+        mapping = self._mapping
+        known = own_names(table.record) if context.format_1 else expected_headings(table.record)
+        expected = {*known, *mapping.headings(table.name, source.title)}
+        sheet = Sheet(source.open(expected), expected)
+        renamed = mapping.rename(sheet, table.name, source.title)
+        context = dataclasses.replace(
+            context,
+            renamed=renamed,
+            seasons=mapping.seasons,
+            flags=mapping.flags,
+            fill=mapping.fill(table, source.title),
+        )
+        return read_records(sheet, table, context), sheet.grid.file
+
+    def _mark_hvdc(self, source: Source, reading: Reading) -> None:
+        if squeezed(source.title).startswith(("hvdc", "dc")):
+            links: list[Any] = reading.records
+            reading.records = [dataclasses.replace(link, current="hvdc") for link in links]
+            reading.notes.append(f"The rows of {source.title!r} are taken for HVDC links.")
+
+    def _labels(self) -> set[str]:
+        """The `key` of all that a column of an hourly table may be called after."""
+        buses, units = self._tables["buses"], self._tables["generators"]
+        names = {x for bus in buses for x in (bus.name, bus.area)} | {x.name for x in units}
+        return {key(name) for name in names | self._wanted() if name} - TIME_HEADINGS
+
+    def _wanted(self) -> set[str]:
+        return profiles_named(record for records in self._tables.values() for record in records)
+
+    def _holds_series(self, source: Source) -> bool:
+        sheet = peek(source, TIME_HEADINGS)[0]
+        if sheet is None or not is_hourly(source):
+            return False
+        names = {key(split_unit(heading.name)[0]) for heading in sheet.headings}
+        return is_series_title(source.title) or not names.isdisjoint(self._labels())
+
+    def _read_series(self, source: Source, format_1: bool) -> None:
+        wanted, labels = self._wanted(), set() if format_1 else self._labels()
+        expected = {*wanted, *TIME_HEADINGS, WEATHER_YEAR, *(x for x in labels if not is_number(x))}
+        expected |= {*self._mapping.headings(PROFILES, source.title)}
+        sheet = Sheet(source.open(expected), expected)
+        renamed = self._mapping.rename(sheet, PROFILES, source.title)
+        if not format_1 and (wide := widened(sheet, labels)) is not sheet:
+            sheet, renamed = wide, {}
+        # A column that is called after a part is a series, whatever its first hours look like.
+        wanted |= {
+            x.name
+            for x in sheet.headings
+            if key(split_unit(x.name)[0]) in labels - {*map(key, wanted)}
+        }
         hours = read_profiles(sheet, wanted)
         self.problems += hours.problems
-        for name in [name for name in hours.series if name in self.series]:
-            cause = "the network already has a profile of this name"
-            self.problems.append(sheet.problem(cause, sheet.header_row, name))
-            del hours.series[name]
-        if not self.series:
-            self.weather_years = hours.weather_years
-        elif hours.weather_years and hours.weather_years != self.weather_years:
+        if not self._series:
+            self._weather_years = hours.weather_years
+        elif hours.weather_years and hours.weather_years != self._weather_years:
             cause = "differs from the weather years of the network's other profiles"
             self.problems.append(sheet.problem(cause, column=WEATHER_YEAR))
-        self.series |= hours.series
-        self.time_notes += hours.notes + mismatch_notes(self.calendar, hours.calendar, sheet)
-        self.calendar = self.calendar or hours.calendar
-        origin = _Origin(sheet.grid.file, hours.row_numbers, profiles=hours.series.keys())
-        self.origins[PROFILES].append(origin)
+        self._series += series_in(sheet, hours, source.title, renamed, wanted, literal=format_1)
+        self.notes += hours.notes + mismatch_notes(self._calendar, hours.calendar, sheet)
+        self._calendar = self._calendar or hours.calendar
 
 
 def _names(records: Iterable[Any]) -> set[str]:
     return {record.name for record in records} - {None}
-
-
-def _origin_of(problem: Problem, origins: Sequence[_Origin]) -> tuple[_Origin, int | None]:
-    """The file in which a problem of the model lies, and its row there."""
-    if problem.file == PROFILES:
-        origins = [one for one in origins if problem.column in one.profiles] or origins
-    if (entry := problem.row) is not None:
-        for origin in origins:
-            if entry <= len(origin.row_numbers):
-                return origin, origin.row_numbers[entry - 1]
-            entry -= len(origin.row_numbers)
-    return origins[-1], None
-
-
-def _placed(
-    found: Iterable[Problem],
-    origins: Mapping[str, Sequence[_Origin]],
-    unread: Collection[str],
-    reported: Iterable[Problem],
-) -> list[Problem]:
-    """The model's problems at their files and rows, less those that follow from `reported` ones."""
-    nameless = {name for name in origins for one in origins[name] if "name" in one.missing_columns}
-    if not any(origin.row_numbers for origin in origins["buses"]):
-        nameless.add("buses")
-    unchecked = {
-        (table.name, field.name)
-        for table in TABLES
-        for field in fields_of(table.record)
-        if field.column.refers_to in {*unread, *nameless}
-    }
-    if unread:
-        unchecked.add(("buses", "profile"))  # judged by which profiles the other tables use
-    taken = {(problem.file, problem.row, problem.column) for problem in reported}
-    placed = []
-    for problem in found:
-        if problem.file in unread or (problem.file, problem.column) in unchecked:
-            continue
-        if not (candidates := origins.get(problem.file or "")):
-            placed.append(problem)
-            continue
-        origin, row = _origin_of(problem, candidates)
-        if problem.column in origin.missing_columns:
-            continue
-        # A row that was split wrongly has a problem with no column, and none of its cells counts.
-        places = {(origin.file, row, problem.column), (origin.file, row, None)}
-        if row is None or taken.isdisjoint(places):
-            placed.append(dataclasses.replace(problem, file=origin.file, row=row))
-    return placed

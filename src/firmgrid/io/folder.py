@@ -2,58 +2,70 @@
 
 import difflib
 import os
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from firmgrid.errors import InputError, Problem
-from firmgrid.io.assembly import TABLE_NAMES, GridSource, assemble, disassemble
+from firmgrid.io.assembly import assemble, disassemble
+from firmgrid.io.contents import (
+    TABLE_NAMES,
+    Layer,
+    Source,
+    is_part_name,
+    lookalike,
+    other_name,
+    own_name,
+)
 from firmgrid.io.delimited import read_csv, write_csv
 from firmgrid.io.diagnostics import warn
+from firmgrid.io.mapping import MAPPING_FILE, NameMapping
 from firmgrid.io.names import key
 from firmgrid.io.output import write_files
+from firmgrid.io.series import is_series_title
 from firmgrid.io.settings import EXTENSION_KEYS, KEYS, read_settings, read_toml, write_settings
-from firmgrid.io.sheet import Grid
+from firmgrid.io.supplements import is_supplement
 from firmgrid.model.naming import unknown
 from firmgrid.model.network import Network
-from firmgrid.model.tables import TABLES
 
 SETTINGS_FILE = "network.toml"
 EXTENSIONS_FOLDER = "extensions"
 _FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in TABLE_NAMES))
-_OTHER_NAMES = {
-    "buses.csv": ("bus", "nodes", "loads"),
-    "generators.csv": ("gen", "units", "plants"),
-    "branches.csv": ("lines", "transformers", "links"),
-    "load_levels.csv": ("levels",),
-    "profiles.csv": ("loadprofiles", "timeseries"),
-    "storage.csv": ("batteries", "storageunits"),
-    "wind_farms.csv": ("wind",),
-}
+_NOT_CSV = (".txt", ".tsv", ".xls", ".xlsx", ".ods")
 
 
-def read_folder(folder: Path, extensions: Iterable[str] = ()) -> Network:
-    """The network in a folder. Raises one `InputError` with the problems of all its files."""
+def read_folder(
+    folder: Path,
+    extensions: Iterable[str] = (),
+    mapping: Path | None = None,
+    besides: Path | None = None,
+) -> Network:
+    """The network in a folder. Raises one `InputError` with the problems of all its files.
+
+    `besides` is a table that is read for another purpose, and may lie in the folder.
+    """
     chosen = _chosen_extensions(folder, extensions)
     problems: list[Problem] = []
-    tables, settings, settings_path = _open_layer(folder, KEYS, problems)
-    required: dict[str, GridSource] = {
-        table.name: partial(_missing, folder / f"{table.name}.csv")
-        for table in TABLES
-        if table.required
-    }
-    layers = [required | tables]
+    sources, settings, settings_path = _open_layer(folder, KEYS, problems, besides)
+    format_1 = settings.pop("format", None) == 1 and mapping is None
+    layers = [Layer(sources, format_1)]
     settings = {"name": folder.resolve().name, "notes": []} | settings
     for path in chosen:
-        tables, own, _ = _open_layer(path, EXTENSION_KEYS, problems)
-        if not tables:
+        sources, own, _ = _open_layer(path, EXTENSION_KEYS, problems, besides)
+        if not sources:
             problems.append(Problem("holds no table, so it extends nothing", str(path)))
-        layers.append(tables)
+        layers.append(Layer(sources, own["format"] == 1 if "format" in own else format_1))
         settings["notes"] += own.get("notes", [])
         if isinstance(settings["name"], str):
             settings["name"] += f"+{path.name}"
-    return assemble(layers, settings, str(settings_path), problems)
+    if mapping is None and not format_1 and os.path.lexists(folder / MAPPING_FILE):
+        mapping = folder / MAPPING_FILE
+
+    def absent(table: str) -> Problem:
+        return Problem("is missing, but every network needs it", str(folder / f"{table}.csv"))
+
+    return assemble(layers, settings, str(settings_path), problems, NameMapping(mapping), absent)
 
 
 def describe_extensions(folder: Path) -> dict[str, str]:
@@ -76,6 +88,9 @@ def write_folder(network: Network, folder: Path, *, overwrite: bool) -> None:
     if existing and not overwrite:
         cause = f"already holds {', '.join(existing)}: choose another folder, or overwrite them"
         raise InputError(Problem(cause, str(folder)))
+    if is_folder(folder) and (others := [path.name for path in other_tables(folder)]):
+        cause = f"holds {', '.join(others)}, which would be read as part of the network: choose "
+        raise InputError(Problem(f"{cause}another folder", str(folder)))
     files = {
         f"{name}.csv": write_csv(rows, str(folder / f"{name}.csv"))
         for name, rows in disassemble(network).items()
@@ -100,25 +115,34 @@ def network_files(folder: Path) -> dict[str, list[Path]]:
     return found
 
 
+def other_tables(folder: Path) -> list[Path]:
+    """The files that are read for their names, though these are not the tables' own."""
+    titles = {path: path.stem for path in _csv_files(folder) if not own_name(path.stem)}
+    tests = other_name, is_part_name, is_series_title, is_supplement
+    named = [path for path, title in titles.items() if any(test(title) for test in tests)]
+    return named + [path for path in entries_in(folder) if path.name == MAPPING_FILE]
+
+
+def _csv_files(folder: Path) -> list[Path]:
+    return [path for path in entries_in(folder) if path.suffix.lower() == ".csv"]
+
+
 def _open_layer(
-    folder: Path, keys: Sequence[str], problems: list[Problem]
-) -> tuple[dict[str, GridSource], dict[str, Any], Path]:
+    folder: Path, keys: Sequence[str], problems: list[Problem], besides: Path | None
+) -> tuple[list[Source], dict[str, Any], Path]:
     """The tables of a network's or an extension's folder, its settings, and their file."""
     found = network_files(folder)
+    twins = {twin: paths[0] for paths in found.values() for twin in paths[1:]}
     problems += [
-        Problem(f"is the same file as {paths[0].name} but for its spelling: keep one", str(twin))
-        for paths in found.values()
-        for twin in paths[1:]
+        Problem(f"is the same file as {first.name} but for its spelling: keep one", str(twin))
+        for twin, first in twins.items()
     ]
     path = found.get(SETTINGS_FILE, [folder / SETTINGS_FILE])[0]
     settings = read_settings(path, problems, keys) if SETTINGS_FILE in found else {}
     _warn_of_lookalikes(folder, found)
-    tables: dict[str, GridSource] = {
-        name: partial(read_csv, paths[0])
-        for name in TABLE_NAMES
-        if (paths := found.get(f"{name}.csv"))
-    }
-    return tables, settings, path
+    apart = {*map(os.path.abspath, twins), besides and os.path.abspath(besides)}  # noqa: PTH100
+    tables = (table for table in _csv_files(folder) if os.path.abspath(table) not in apart)  # noqa: PTH100
+    return [Source(x.stem, str(x), partial(read_csv, x)) for x in tables], settings, path
 
 
 def _extension_folders(folder: Path) -> dict[str, Path]:
@@ -149,22 +173,15 @@ def entries_in(folder: Path) -> list[Path]:
         raise InputError(Problem(f"cannot be read: {error.strerror}", str(folder))) from error
 
 
-def _missing(path: Path, expected: Collection[str]) -> Grid:
-    raise InputError(Problem("is missing, but every network needs it", str(path)))
-
-
 def _warn_of_lookalikes(folder: Path, found: dict[str, list[Path]]) -> None:
-    meanings = {key(name.partition(".")[0]): name for name in _FILES} | {
-        other: name for name, others in _OTHER_NAMES.items() for other in others
-    }
-    used = {path for paths in found.values() for path in paths}
+    """Of files that are no CSV tables, but are called like a table or like the settings."""
+    tables = {other_name(path.stem) for path in _csv_files(folder)}
     for path in entries_in(folder):
-        stem, suffix = key(path.name.partition(".")[0]), path.suffix.lower()
-        close = difflib.get_close_matches(stem, meanings, n=1, cutoff=0.85)
-        if path in used or not close:
-            continue
-        meant = meanings[close[0]]
+        stem, suffix = path.name.partition(".")[0], path.suffix.lower()
+        meant = lookalike(stem)
         # branches.xlsx beside branches.csv is its original; alone, it is a table gone unread.
-        stands_in = meant not in found and suffix in (".txt", ".tsv", ".xls", ".xlsx", ".ods")
-        if suffix == Path(meant).suffix or stands_in:
-            warn(Problem(f"is not read (did you mean {meant!r}?)", str(path)))
+        if suffix in _NOT_CSV and meant and meant not in tables and f"{meant}.csv" not in found:
+            warn(Problem(f"is not read (did you mean '{meant}.csv'?)", str(path)))
+        is_settings = difflib.get_close_matches(key(stem), ["network"], cutoff=0.85)
+        if suffix == ".toml" and is_settings and path not in found.get(SETTINGS_FILE, ()):
+            warn(Problem(f"is not read (did you mean {SETTINGS_FILE!r}?)", str(path)))

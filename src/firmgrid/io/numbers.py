@@ -104,6 +104,15 @@ class Numeral(str):
     """A cell that a workbook stores as a number."""
 
 
+class ShownAsPercentage(str):
+    """A fraction that a workbook stores as 0.02 and shows as 2 %."""
+
+
+def is_percentage(cell: str) -> bool:
+    """Whether the cell says itself that it is one, so that it reads as a fraction."""
+    return isinstance(cell, ShownAsPercentage) or _unpadded(cell).endswith("%")
+
+
 def write_number(number: float) -> Numeral:
     """The shortest text that reads back as exactly this number."""
     return Numeral(repr(number).removesuffix(".0"))

@@ -10,8 +10,11 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.io.delimited import read_csv
 from firmgrid.io.diagnostics import warn
 from firmgrid.io.formats.draft import NEGATIVE_LOAD, STANDS_FOR, WINDING_OF
+from firmgrid.io.headings import expected_headings
+from firmgrid.io.layout import Context
 from firmgrid.io.records import read_records
 from firmgrid.io.sheet import Sheet
+from firmgrid.io.unused import unused_columns
 from firmgrid.model.columns import Column, Record, fields_of, megawatts, text
 from firmgrid.model.components import Branch
 from firmgrid.model.naming import listed
@@ -44,11 +47,20 @@ class _Traits:
 class OutageRule(Repairable):
     """Outage data for the parts that meet all the conditions that are not blank."""
 
-    name: Annotated[str | None, text("One part", blank="any")] = None
+    name: Annotated[
+        str | None, text("One part", blank="any", names="unit name, unit, generator, line, branch")
+    ] = None
     kind: Annotated[
         str | None, text(", ".join(f"`{kind}`" for kind in _KINDS), choices=_KINDS, blank="any")
     ] = None
-    type: Annotated[str | None, text("The part's `type`, in any case", blank="any")] = None
+    type: Annotated[
+        str | None,
+        text(
+            "The part's `type`, in any case",
+            blank="any",
+            names="fuel, fuel type, technology, unit type",
+        ),
+    ] = None
     min_mw: Annotated[float | None, megawatts("Least capacity or rating", blank="any")] = None
     max_mw: Annotated[float | None, megawatts("Greatest capacity or rating", blank="any")] = None
     min_kv: Annotated[float | None, Column("Least voltage", "kV", blank="any")] = None
@@ -78,7 +90,9 @@ class OutageRule(Repairable):
 
 def with_outage_table(network: Network, path: Path) -> Network:
     """The network with the table's outage data in place of its own, wherever a row fits."""
-    rules = read_rules(path)
+    rules = read_rules(path, notes := list(network.notes))
+    if len(notes) > len(network.notes):
+        network = network.replace(notes=dict.fromkeys(notes))
     network, matched = apply_rules(network, rules, keep_own=False)
     for row in sorted(rules.keys() - matched.keys()):
         named = f" (nothing in service is called {name!r})" if (name := rules[row].name) else ""
@@ -96,11 +110,15 @@ def notes_on_gaps(network: Network) -> list[str]:
     return notes
 
 
-def read_rules(path: Path) -> dict[int, OutageRule]:
-    """The rules by their row numbers."""
-    expected = [field.name for field in fields_of(OutageRule)]
+def read_rules(path: Path, notes: list[str] | None = None) -> dict[int, OutageRule]:
+    """The rules by their row numbers. How the headings were understood is added to `notes`."""
+    expected = expected_headings(OutageRule)
     sheet = Sheet(read_csv(path, expected), expected)
-    reading = read_records(sheet, Table("outages", OutageRule, "rule"), ())
+    reading = read_records(sheet, Table("outages", OutageRule, "rule"), Context())
+    if notes is not None:
+        notes += reading.notes
+        if unused := unused_columns(reading.records):
+            notes.append(f"These columns of {path.name} are not used: {listed(map(repr, unused))}.")
     problems, unread = reading.problems, {problem.row for problem in reading.problems}
     rules: dict[int, Any] = dict(zip(reading.row_numbers, reading.records, strict=True))
     named = set()
@@ -109,7 +127,9 @@ def read_rules(path: Path) -> dict[int, OutageRule]:
         if rule.name and (rule.kind, rule.name) in named:
             faults.append(("name", f"{rule.name!r} already has a row"))
         named.add((rule.kind, rule.name))
-        problems += [sheet.problem(cause, row, column) for column, cause in faults]
+        problems += [
+            sheet.problem(cause, row, reading.headings.get(at, at)) for at, cause in faults
+        ]
     if not (rules or problems):
         problems.append(sheet.problem("has no rows below its header"))
     if problems:
@@ -154,7 +174,8 @@ def apply_rules(
                 )
                 data = _NEVER_FAILS
             for at in places:
-                parts[at] = dataclasses.replace(parts[at], **data)
+                outdated = {"failure_rate_per_km_year": None} if kind == "branch" else {}
+                parts[at] = dataclasses.replace(parts[at], **outdated | data)
     renewed = {mode.name for mode in changed.setdefault("common_modes", [])}
     changed["common_modes"][:0] = [old for old in network.common_modes if old.name not in renewed]
     return network.replace(**changed), matched

@@ -165,15 +165,10 @@ def write_profiles(
     wanted: Collection[str],
     weather_years: Sequence[str],
     calendar: Calendar | None = None,
+    literal: Collection[str] = (),
 ) -> Iterator[list[str]]:
-    """The header and rows of the profiles."""
-    reserved = TIME_HEADINGS | {key(name) for name in wanted}
-
-    def misleads(name: str) -> bool:
-        odd = key(name) in reserved or is_number(name) or _counts_hours(profiles[name])
-        return key(name) == key(WEATHER_YEAR) or (odd and name not in wanted)
-
-    header = [Heading(name, misleads(name)).write() for name in profiles]
+    """The header and rows of the profiles. The `literal` ones are written behind an apostrophe."""
+    header = [Heading(x, x in literal or key(x) == key(WEATHER_YEAR)).write() for x in profiles]
     values = np.column_stack(list(profiles.values()))
     labels = {}
     if calendar:

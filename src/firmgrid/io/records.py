@@ -1,26 +1,33 @@
 """A table of records, read and written as its record type declares it."""
 
-import difflib
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from firmgrid.errors import InputError, Problem
-from firmgrid.io.diagnostics import warn
-from firmgrid.io.names import Heading, is_total, key, read_name, respell, write_name
-from firmgrid.io.numbers import (
-    decimal_marks,
-    is_number,
-    is_ratio,
-    read_number,
-    write_number,
-)
+from firmgrid.io.cells import Cells, name_of, understood
+from firmgrid.io.headings import BASE_KV, Meaning, meaning_of
+from firmgrid.io.layout import Context, Layout, Place, check_header, is_needed, lay_out
+from firmgrid.io.names import Heading, is_total, key, read_name, write_name
+from firmgrid.io.numbers import write_number
 from firmgrid.io.output import as_text, from_text
 from firmgrid.io.sheet import Row, Sheet
-from firmgrid.model.columns import Column, Field, Record, fields_of
-from firmgrid.model.components import BUS_LOAD, LoadLevel
-from firmgrid.model.naming import unknown
+from firmgrid.io.units import is_unit, squeezed
+from firmgrid.model.columns import Field, Record, fields_of
+from firmgrid.model.components import BUS_LOAD, Branch, LoadLevel
+from firmgrid.model.naming import listed, split_names, unknown
+from firmgrid.model.resources import ROUND_TRIP, Storage
 from firmgrid.model.tables import Table
+
+_LOAD_AT_BUS = Meaning(Field("bus_load_mw", BUS_LOAD, False, None), 0, exact=True)
+# No column will ever have these names. Any other extra column is saved behind an apostrophe, so
+# that it stays one when a later version knows its name.
+_ALWAYS_EXTRA = (BASE_KV, "label", "longitude", "latitude", "lon", "lat", "winding_of", "type")
+_STORE_REPAIR_H = 24
+
+Entries = Sequence[tuple[Row, dict[str, Any]]]
+"""Each row, with the values of its record."""
 
 
 @dataclass
@@ -31,63 +38,44 @@ class Reading:
     row_numbers: list[int] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     missing_columns: list[str] = field(default_factory=list)
+    headings: dict[str, str] = field(default_factory=dict)
+    """What messages call each column that the sheet has."""
+    seasonal: list[dict[str, float]] = field(default_factory=list)
+    """For each record, its capacity or rating by season or month."""
+    notes: list[str] = field(default_factory=list)
+    """How the headings were understood, unless they are the columns' own names."""
 
 
-@dataclass
-class _Layout:
-    """Where in a row each kind of column is, by name."""
-
-    declared: dict[str, int]
-    bus_loads: dict[str, int]
-    extra: dict[str, int]
-
-
-def read_records(sheet: Sheet, table: Table, buses: Collection[str]) -> Reading:
-    """A sheet's records, not yet validated. `buses` may be headings among load levels."""
-    fields = {field.name: field for field in fields_of(table.record)}
-    reading = Reading()
+def read_records(sheet: Sheet, table: Table, context: Context) -> Reading:
+    """A sheet's records, not yet validated."""
+    reading, buses = Reading(), context.buses
     rows = list(sheet.rows(reading.problems))
-    layout = _lay_out(sheet, table, rows, buses)
-    reading.missing_columns = _check_header(sheet, list(fields.values()), layout, reading.problems)
+    if rows and not context.format_1 and _holds_units(rows[0]):
+        _add_units(sheet, rows.pop(0), context)
+    layout = lay_out(sheet, table, rows, context)
+    reading.missing_columns = check_header(sheet, table, layout, context, reading.problems)
     for stranger in [name for name in layout.bus_loads if name not in buses]:
         del layout.bus_loads[stranger]
         if buses and not reading.missing_columns:  # else it follows from a problem already found
             cause = f"{unknown('bus', stranger, buses)}: numbers in this table are loads at buses"
             reading.problems.append(sheet.problem(cause, sheet.header_row, stranger))
-    numeric = [at for name, at in layout.declared.items() if fields[name].column.kind != "text"]
-    numeric += layout.bus_loads.values()
-    marks = decimal_marks(cells[at] for _, cells in rows for at in numeric)
-    notation = sheet.grid.notation(marks)
-
-    def value(cell: str, column: Column, row: int, name: str) -> object:
-        if not (cell := cell.strip()):
-            return None
-        if column.kind == "text":
-            return read_name(cell)
-        try:
-            return read_number(cell, notation, column.unit, is_ratio(column))
-        except ValueError as error:
-            hint = f" (leave it blank for: {column.blank})" if column.blank else ""
-            reading.problems.append(sheet.problem(f"{error}{hint}", row, name))
-            return cell
-
-    for number, cells in rows:
-        if "name" in layout.declared and is_total(label := cells[layout.declared["name"]].strip()):
+    cells = Cells(sheet, rows, layout, context, reading.problems)
+    layout.declared = {name: cells.with_unit(place) for name, place in layout.declared.items()}
+    reading.headings = {name: name_of(place) for name, place in layout.declared.items()}
+    named, entries = layout.declared.get("name") or layout.declared.get("from_bus"), []
+    for row in rows:
+        if named and is_total(label := row[1][named.at].strip()):
             cause = f"is a row of totals: delete it, or write '{label} if that is really a name"
-            reading.problems.append(sheet.problem(cause, number))
+            reading.problems.append(sheet.problem(cause, row[0]))
             continue
-        values: dict[str, Any] = dict.fromkeys(fields)
-        for name, at in layout.declared.items():
-            values[name] = value(cells[at], fields[name].column, number, name)
-        if layout.bus_loads:
-            values["bus_load_mw"] = {
-                bus: value(cells[at], BUS_LOAD, number, bus)
-                for bus, at in layout.bus_loads.items()
-                if cells[at].strip()
-            }
-        extra = {name: from_text(cells[at].strip()) for name, at in layout.extra.items()}
-        reading.records.append(table.record(**values, extra=extra))
-        reading.row_numbers.append(number)
+        entries.append((row, _values(row, table, layout, cells)))
+        reading.row_numbers.append(row[0])
+        reading.seasonal.append(_seasonal(row, layout, cells, sheet, reading.problems))
+    said = [*cells.doubts, *_fill(context, entries), *_make_names(table, layout, entries)]
+    if table.record is Storage:
+        said += [*_round_trip(layout, entries), *_time_outages(layout, entries)]
+    reading.records = [table.record(**values) for _, values in entries]
+    reading.notes = list(_notes(sheet, layout, said))
     return reading
 
 
@@ -99,7 +87,7 @@ def write_records(
     fields = [
         field
         for field in fields_of(table.record)
-        if _is_needed(field) or any(getattr(row, field.name) != field.default for row in records)
+        if is_needed(field) or any(getattr(row, field.name) != field.default for row in records)
     ]
     bus_loads = [row.bus_load_mw if isinstance(row, LoadLevel) else {} for row in records]
     loaded = dict.fromkeys(bus for loads in bus_loads for bus in loads)
@@ -111,7 +99,7 @@ def write_records(
     yield [
         *(field.name for field in fields),
         *(Heading(bus, literal=key(bus) in keys).write() for bus in loaded),
-        *(Heading(name, literal=levels or key(name) in keys).write() for name in extras),
+        *(Heading(name, literal=levels or not _is_plain(name, table)).write() for name in extras),
     ]
     for row, loads in zip(records, bus_loads, strict=True):
         yield [
@@ -127,65 +115,115 @@ def _cell(value: str | float | None) -> str:
     return write_name(value) if isinstance(value, str) else write_number(value)
 
 
-def _is_needed(field: Field) -> bool:
-    return field.required or field.column.in_header
+def _is_plain(extra: str, table: Table) -> bool:
+    return extra in _ALWAYS_EXTRA and meaning_of(extra, table.record) is None
 
 
-def _lay_out(sheet: Sheet, table: Table, rows: list[Row], buses: Collection[str]) -> _Layout:
-    by_key = {key(field.name): field.name for field in fields_of(table.record)}
-    levels = table.record is LoadLevel
-    declared, bus_loads, extra = [], [], []
-    for at, heading in enumerate(respell(sheet.headings, buses) if levels else sheet.headings):
-        if heading.blank:
-            continue
-        if not heading.literal and key(heading.name) in by_key:
-            declared.append((by_key[key(heading.name)], at))
-        elif levels and (heading.name in buses or (not heading.literal and _has_numbers(rows, at))):
-            # Numbers under another name are loads at an unknown bus, which must not vanish.
-            bus_loads.append((heading.name, at))
-        else:
-            extra.append((heading.name, at))
-    if not declared:
-        needed = ", ".join(field.name for field in fields_of(table.record) if _is_needed(field))
-        needed = needed or "that it fills"
-        raise InputError(sheet.problem(f"has no header: a row must name the columns {needed}"))
-    for columns in (declared, bus_loads, extra):
-        sheet.refuse_duplicates(name for name, _ in columns)
-    return _Layout(dict(declared), dict(bus_loads), dict(extra))
+def _holds_units(row: Row) -> bool:
+    """Whether the row is a second line of the header, such as `, MW, %, h`."""
+    filled = [text for cell in row[1] if (text := squeezed(cell))]
+    return bool(filled) and not squeezed(row[1][0]) and all(map(is_unit, filled))
 
 
-def _has_numbers(rows: list[Row], at: int) -> bool:
-    return any(is_number(cells[at]) for _, cells in rows)
+def _add_units(sheet: Sheet, units: Row, context: Context) -> None:
+    for at, (heading, unit) in enumerate(zip(sheet.headings, units[1], strict=True)):
+        said = squeezed(heading.name).endswith(squeezed(unit))
+        if not (said or heading.literal or heading.blank or at in context.renamed):
+            sheet.headings[at] = Heading(f"{heading.name} ({unit.strip(' ()[]')})")
 
 
-def _check_header(
-    sheet: Sheet, fields: list[Field], layout: _Layout, problems: list[Problem]
-) -> list[str]:
-    """Report the columns that are missing, which are returned, and warn of misspelt ones."""
-    absent = [field for field in fields if field.name not in layout.declared]
-    missing = [field.name for field in absent if _is_needed(field)]
-    suspects = {}
-    for name, at in (layout.bus_loads | layout.extra if missing else layout.extra).items():
-        meant = None if sheet.headings[at].literal else _meant(name, absent)
-        if meant in missing:
-            suspects[meant] = name
-        elif meant:
-            cause = f"is not a known column, so it has no effect (did you mean {meant!r}?)"
-            warn(sheet.problem(cause, sheet.header_row, name))
-    for name in missing:
-        hint = f" (is it {suspects[name]!r}?)" if name in suspects else ""
-        problems.append(sheet.problem(f"is missing from the header{hint}", sheet.header_row, name))
-    return missing
+def _values(row: Row, table: Table, layout: Layout, cells: Cells) -> dict[str, Any]:
+    values: dict[str, Any] = dict.fromkeys(field.name for field in fields_of(table.record))
+    values |= {name: cells.value(place, row) for name, place in layout.declared.items()}
+    if layout.bus_loads:
+        loads = {
+            bus: cells.value(Place(at, bus, _LOAD_AT_BUS), row)
+            for bus, at in layout.bus_loads.items()
+        }
+        values["bus_load_mw"] = {bus: mw for bus, mw in loads.items() if mw is not None}
+    values["extra"] = {name: from_text(row[1][at].strip()) for name, at in layout.extra.items()}
+    return values
 
 
-def _meant(heading: str, fields: list[Field]) -> str | None:
-    """The column of which a heading is a misspelling, the start, or the initials."""
-    typed = key(heading)
-    by_key = {key(field.name): field.name for field in fields}
-    if close := difflib.get_close_matches(typed, by_key, n=1, cutoff=0.8):
-        return by_key[close[0]]
-    for spelling, name in by_key.items():
-        initials = "".join(word[0] for word in name.split("_"))
-        if len(typed) >= 3 and (spelling.startswith(typed) or typed in (initials, "e" + initials)):
-            return name
-    return None
+def _seasonal(
+    row: Row, layout: Layout, cells: Cells, sheet: Sheet, problems: list[Problem]
+) -> dict[str, float]:
+    figures = {}
+    for season, place in layout.seasonal.items():
+        if isinstance(value := cells.value(place, row), float):
+            if cause := place.meaning.field.column.fault(value):
+                problems.append(sheet.problem(cause, row[0], place.heading))
+            figures[season] = 0.0 if cause else value
+    return figures
+
+
+def _fill(context: Context, entries: Entries) -> Iterator[str]:
+    for column, value in context.fill.items():
+        if blank := [values for _, values in entries if values[column] is None]:
+            for values in blank:
+                values[column] = value
+            yield f"{column} is {value!r} where it is blank, as the mapping file says"
+
+
+def _time_outages(layout: Layout, entries: Entries) -> Iterator[str]:
+    """Stores are simulated hour by hour, which needs a length for their outages."""
+    place = layout.declared.get("forced_outage_rate")
+    timing = ("mttr_h", "repair_rate_per_year", "mttf_h", "failure_rate_per_year")
+    failing = [values for _, values in entries if values["forced_outage_rate"]]
+    untimed = [values for values in failing if all(values[name] is None for name in timing)]
+    if place and not place.meaning.exact and untimed:
+        for values in untimed:
+            values["mttr_h"] = _STORE_REPAIR_H
+        names = listed(str(values["name"]) for values in untimed)
+        yield f"no repair time is given for {names}, so {_STORE_REPAIR_H} h is assumed"
+
+
+def _make_names(table: Table, layout: Layout, entries: Entries) -> Iterator[str]:
+    """Name the branches that have no name, and units that are numbered within plants or buses."""
+    names = Counter(values.get("name") for _, values in entries)
+    if table.record is Branch and None in names:
+        for (_, cells), values in (entry for entry in entries if entry[1]["name"] is None):
+            circuit = None if layout.circuit is None else read_name(cells[layout.circuit])
+            stem = "-".join(filter(None, (values["from_bus"], values["to_bus"], circuit)))
+            name = stem
+            while name in names:
+                names[stem] += 1
+                name = f"{stem} ({names[stem]})"
+            values["name"], names[name] = name or "?", 1
+        yield f"branches with no name are named after their ends, such as {name!r}"
+    elif (own := layout.declared.get("name")) and not own.meaning.exact:
+        within = [*layout.passed_over.get("name", ()), *filter(None, [layout.declared.get("bus")])]
+        # A longer name that comes twice is a slip, which validation reports.
+        if within and len(names) < len(entries) and all(0 < len(x or "") <= 3 for x in names):
+            for (_, cells), values in entries:
+                values["name"] = f"{read_name(cells[within[0].at])} {values['name']}"
+            yield f"names are {within[0].heading!r} and {own.heading!r} together"
+
+
+def _round_trip(layout: Layout, entries: Entries) -> Iterator[str]:
+    """The loss of a round trip falls on charging, but for what is said to fall on discharging."""
+    place = layout.declared.get("charge_efficiency")
+    names = split_names(place.meaning.field.column.names) if place else []
+    if place and place.meaning.rank and names[place.meaning.rank - 1] in split_names(ROUND_TRIP):
+        for _, values in entries:
+            whole, out = values["charge_efficiency"], values["discharge_efficiency"]
+            if isinstance(whole, float) and isinstance(out, float) and out > 0:
+                values["charge_efficiency"] = whole / out
+        yield f"{place.heading!r} is that of a round trip, whose loss is counted on charging"
+
+
+def _notes(sheet: Sheet, layout: Layout, said: list[str]) -> Iterator[str]:
+    read = [understood(x, name) for name, x in layout.declared.items() if name_of(x) != name]
+    read += [
+        understood(place, f"{place.meaning.field.name} in {season}")
+        for season, place in layout.seasonal.items()
+    ]
+    if read:
+        yield f"In {sheet.label}, read {', '.join(read)}."
+    for name, others in layout.passed_over.items():
+        if name != "name" or not layout.declared.get("name", others[0]).meaning.exact:
+            chosen = layout.declared.get(name, others[0]).heading
+            rest = ", ".join(repr(place.heading) for place in others)
+            said.append(f"{chosen!r} is preferred to {rest} for {name}")
+    if said:
+        yield f"In {sheet.label}, {'; '.join(said)}."

@@ -14,7 +14,8 @@ from firmgrid.io.encoding import read_utf8
 from firmgrid.model.naming import unknown
 from firmgrid.model.network import Network
 
-FORMAT = 1
+FORMAT = 2
+"""In format 1, a table or a column was known by its own name alone."""
 KEYS = ("name", "description", "source", "notes", "base_mva", "needs_outage_data")
 EXTENSION_KEYS = ("description", "notes")
 
@@ -31,7 +32,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 def read_settings(
     path: Path, problems: list[Problem], keys: Sequence[str] = KEYS
 ) -> dict[str, Any]:
-    """The known settings, with faults added to `problems`.
+    """The known settings and any `format`, with faults added to `problems`.
 
     A newer format raises at once, since the tables may then mean something else.
     """
@@ -42,18 +43,20 @@ def read_settings(
 
 
 def checked_settings(
-    settings: dict[str, Any], file: str, problems: list[Problem], keys: Sequence[str] = KEYS
+    settings: dict[str, Any],
+    file: str,
+    problems: list[Problem],
+    keys: Sequence[str] = KEYS,
+    newest: int = FORMAT,
 ) -> dict[str, Any]:
     """As `read_settings`, for settings from any file."""
-    version = settings.pop("format", FORMAT)
+    version, keys = settings.get("format", newest), ("format", *keys)
     if type(version) is not int or version < 1:
-        problems.append(Problem(f"format must be a whole number, such as {FORMAT}", file))
-    elif version > FORMAT:
-        cause = f"is in a newer format than {FORMAT}, which this version reads: upgrade firmgrid"
+        problems.append(Problem(f"format must be a whole number, such as {newest}", file))
+    elif version > newest:
+        cause = f"is in a newer format than {newest}, which this version reads: upgrade firmgrid"
         raise InputError(Problem(cause, file))
-    problems += [
-        Problem(unknown("key", key, ("format", *keys)), file) for key in settings if key not in keys
-    ]
+    problems += [Problem(unknown("key", key, keys), file) for key in settings if key not in keys]
     notes = settings.get("notes", [])
     notes = [notes] if isinstance(notes, str) else notes
     if not isinstance(notes, list) or not all(isinstance(note, str) for note in notes):

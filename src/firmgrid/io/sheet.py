@@ -1,8 +1,10 @@
 """From a grid of cells, whatever file it came from, to a header and numbered rows."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
+from pathlib import PurePath
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
@@ -11,6 +13,7 @@ from firmgrid.io.names import Heading, key
 from firmgrid.io.numbers import Notation, is_number
 
 HEADER_WITHIN_ROWS = 50
+_BRACKETS = re.compile(r"(?<=\S)\s*[(\[].*")
 
 Row = tuple[int, list[str]]
 """A row's number, as a spreadsheet shows it, and its cells."""
@@ -31,6 +34,12 @@ class Grid:
     typed: bool = False
     """Whether numbers were stored as such, so that they say nothing of those typed as text."""
 
+    @property
+    def label(self) -> str:
+        """What notes call it: they are saved and passed on, so they hold no path."""
+        _, in_workbook, title = self.file.rpartition(", sheet ")
+        return f"sheet {title!r}" if in_workbook and self.typed else PurePath(self.file).name
+
     def notation(self, marks: set[str]) -> Notation:
         """How to read numbers, given the decimal marks that the cells prove."""
         return Notation() if self.typed else Notation.shown_by(marks, self.point_presumed)
@@ -44,7 +53,9 @@ def filled_rows(rows: Iterable[list[str]]) -> Iterator[Row]:
 def likeness_to_header(cells: list[str], keys: Collection[str]) -> tuple[int, int]:
     """How many of the expected headings a row holds and, to break ties, how many cells."""
     filled = [cell for cell in cells[: limits.COLUMNS] if cell.strip()]
-    found = sum(spelling in keys for spelling in {key(Heading.read(cell).name) for cell in filled})
+    names = {Heading.read(cell).name for cell in filled}
+    spellings = {key(name) if key(name) in keys else key(_BRACKETS.sub("", name)) for name in names}
+    found = sum(spelling in keys for spelling in spellings)
     return (found, len(filled)) if found else (0, 0)
 
 
@@ -67,6 +78,21 @@ class Sheet:
             raise InputError(self.problem(limits.exceeded(limits.CELLS, "cells")))
         self.headings = [Heading.read(cell) for cell in cells[:width]]
         self._refuse_data_above_header(top)
+
+    @property
+    def label(self) -> str:
+        return self.grid.label
+
+    def drop(self, places: Collection[int]) -> None:
+        """Leave out the columns at these places."""
+        if places:
+            rows = self.grid.rows
+
+            def narrower() -> Iterator[list[str]]:
+                return ([x for at, x in enumerate(row) if at not in places] for row in rows())
+
+            self.grid = replace(self.grid, rows=narrower)
+            self.headings = [x for at, x in enumerate(self.headings) if at not in places]
 
     def problem(self, cause: str, row: int | None = None, column: str | None = None) -> Problem:
         """A problem in this table."""

@@ -5,17 +5,21 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from firmgrid.errors import InputError, Problem
+from firmgrid.io.contents import other_name
 from firmgrid.io.folder import (
     SETTINGS_FILE,
     describe_extensions,
     is_folder,
     network_files,
+    other_tables,
     read_folder,
 )
 from firmgrid.io.formats.detection import read_foreign
+from firmgrid.io.mapping import MAPPING_FILE
 from firmgrid.io.outage_table import notes_on_gaps, with_outage_table
 from firmgrid.io.remarks import Imported, Remarks, caveats
 from firmgrid.io.typical import with_typical_outages
+from firmgrid.io.workbook import read_sheets, read_workbook
 from firmgrid.model.naming import split_names
 from firmgrid.model.network import Network
 
@@ -26,6 +30,7 @@ def load(
     extensions: str | Iterable[str] = (),
     outage_data: str | os.PathLike[str] | None = None,
     typical_outages: bool | str = False,
+    mapping: str | os.PathLike[str] | None = None,
 ) -> Network:
     """The network in a folder, a file or an object, or else the built-in one of this name.
 
@@ -36,12 +41,17 @@ def load(
         outage_data: a table of outage data by name, type, size or voltage.
         typical_outages: give typical values to the parts that still have no outage data:
             `True` or `"1979"` for the IEEE test system's, `"gads"` for NERC's of 2020 to 2024.
+        mapping: a file that says what the sheets and headings of a workbook or a folder mean.
 
     >>> load("rts79", extensions=["peakers"])
     <Network 'rts79+peakers': 24 buses, 34 generators, 38 branches>
     """
     return import_network(
-        source, extensions=extensions, outage_data=outage_data, typical_outages=typical_outages
+        source,
+        extensions=extensions,
+        outage_data=outage_data,
+        typical_outages=typical_outages,
+        mapping=mapping,
     ).network
 
 
@@ -51,12 +61,15 @@ def import_network(
     extensions: str | Iterable[str] = (),
     outage_data: str | os.PathLike[str] | None = None,
     typical_outages: bool | str = False,
+    mapping: str | os.PathLike[str] | None = None,
 ) -> Imported:
     """As `load`, but gives the `network` with the `remarks` on what was dropped or assumed."""
     names = split_names(extensions) if isinstance(extensions, str) else list(extensions)
-    imported = read_foreign(source)
+    besides = None if outage_data is None else Path(outage_data)
+    imported = read_foreign(source) if mapping is None else _read_mapped(source, Path(mapping))
     if imported is None:
-        imported = Imported(read_folder(_folder_of(source), names))
+        folder = _folder_of(source, mapped=mapping is not None)
+        imported = Imported(read_folder(folder, names, Path(mapping) if mapping else None, besides))
     elif names:
         raise InputError("only a network folder or a built-in network has extensions")
     network, remarks = imported.network, Remarks()
@@ -75,11 +88,21 @@ def extensions_of(source: str | os.PathLike[str]) -> dict[str, str]:
     return {} if os.path.isfile(source) else describe_extensions(_folder_of(source))  # noqa: PTH113
 
 
-def _folder_of(source: object) -> Path:
+def _read_mapped(source: object, mapping: Path) -> Imported | None:
+    """The network in a workbook; None for a folder or a built-in name."""
+    if isinstance(source, str | os.PathLike):
+        if not os.path.isfile(path := Path(source)):  # noqa: PTH113
+            return None
+        if path.suffix.lower() in (".xlsx", ".xlsm"):
+            return Imported(read_workbook(path, read_sheets(path), mapping))
+    raise InputError("a mapping file is only for a workbook or a folder of tables")
+
+
+def _folder_of(source: object, *, mapped: bool = False) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a {type(source).__name__} is no path, pandapower or PyPSA network")
     name, path = os.fspath(source), Path(source)
-    if name and _holds_network(path):
+    if name and (_holds_network(path) or (mapped and is_folder(path))):
         return path
     built_in = built_in_networks()
     if name.lower() in built_in:
@@ -112,7 +135,11 @@ def _holds_network(path: Path) -> bool:
     if files and os.path.lexists(path / "result.json"):
         # Results have a table of buses too.
         return SETTINGS_FILE in files or "generators.csv" in files
-    return bool(files)
+    return bool(files or (is_folder(path) and any(map(_is_telling, other_tables(path)))))
+
+
+def _is_telling(path: Path) -> bool:
+    return path.name == MAPPING_FILE or other_name(path.stem) in ("buses", "generators")
 
 
 def _built_in_root() -> Path:

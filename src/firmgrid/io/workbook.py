@@ -1,28 +1,29 @@
 """A network as one Excel workbook, with a sheet for each table."""
 
-import difflib
 import io
+import os
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
-from firmgrid.io.assembly import TABLE_NAMES, GridSource, assemble, disassemble
-from firmgrid.io.diagnostics import damaged, shown, warn
+from firmgrid.io.assembly import assemble, disassemble
+from firmgrid.io.contents import Layer, Source, given, own_name
+from firmgrid.io.diagnostics import damaged, shown
 from firmgrid.io.encoding import read_bytes
 from firmgrid.io.extras import need
+from firmgrid.io.mapping import MAPPING_FILE, NameMapping
 from firmgrid.io.names import key
-from firmgrid.io.numbers import Numeral, unambiguous, write_number
+from firmgrid.io.numbers import Numeral, ShownAsPercentage, unambiguous, write_number
 from firmgrid.io.settings import KEYS, checked_settings, settings_of
 from firmgrid.io.sheet import Grid, Sheet, filled_rows
 from firmgrid.model.network import Network
-from firmgrid.model.tables import TABLES
 
 SETTINGS_SHEET = "network"
 _SETTINGS_HEADER = ("key", "value")
@@ -53,27 +54,31 @@ def read_sheets(path: Path) -> dict[str, Grid]:
     return grids
 
 
-def read_workbook(path: Path, sheets: Mapping[str, Grid]) -> Network:
+def read_workbook(path: Path, sheets: Mapping[str, Grid], mapping: Path | None = None) -> Network:
     """The network in a workbook's sheets."""
-    proper = {key(name): name for name in (*TABLE_NAMES, SETTINGS_SHEET)}
     problems: list[Problem] = []
-    found: dict[str, Grid] = {}
-    for title, grid in sheets.items():
-        if name := proper.get(key(title).removesuffix(".csv")):
-            if found.setdefault(name, grid) is not grid:
-                problems.append(Problem(f"is a second sheet of {name}: keep one", grid.file))
-        elif any(filled_rows(grid.rows())):
-            close = difflib.get_close_matches(key(title), proper, n=1, cutoff=0.7)
-            hint = f" (did you mean {proper[close[0]]!r}?)" if close else ""
-            warn(Problem(f"is no known table, so it is not read{hint}", grid.file))
+    sources, settings_file = [], str(path)
     settings: dict[str, Any] = {"name": path.stem}
-    if own := found.pop(SETTINGS_SHEET, None):
-        settings |= checked_settings(_settings_in(own), own.file, problems)
-    if missing := [table.name for table in TABLES if table.required and table.name not in found]:
-        cause = f"has no sheet called {' or '.join(missing)}; it has {', '.join(sheets)}"
-        raise InputError(Problem(cause, str(path)))
-    sources: dict[str, GridSource] = {name: partial(_given, grid) for name, grid in found.items()}
-    return assemble([sources], settings, own.file if own else str(path), problems)
+    for title, grid in sheets.items():
+        if key(title).removesuffix(".csv") != SETTINGS_SHEET:
+            if own_name(title) or any(filled_rows(grid.rows())):
+                sources.append(Source(title, grid.file, partial(given, grid), is_sheet=True))
+        elif settings_file != str(path):
+            problems.append(Problem(f"is a second sheet of {SETTINGS_SHEET}: keep one", grid.file))
+        else:
+            settings_file = grid.file
+            settings |= checked_settings(_settings_in(grid), grid.file, problems)
+    format_1 = settings.pop("format", None) == 1 and mapping is None
+    beside = path.with_name(f"{path.stem}.{MAPPING_FILE}")
+    if mapping is None and not format_1 and os.path.lexists(beside):
+        mapping = beside
+
+    def absent(table: str) -> Problem:
+        cause = f"has no sheet called {table}; it has {', '.join(sheets)}. Rename one, or write "
+        return Problem(f'{cause}"ITS NAME" = "{table}" below [tables] in a mapping file', str(path))
+
+    layers = [Layer(sources, format_1)]
+    return assemble(layers, settings, settings_file, problems, NameMapping(mapping), absent)
 
 
 def write_workbook(network: Network, file: str) -> bytes:
@@ -95,15 +100,11 @@ def write_workbook(network: Network, file: str) -> bytes:
     return stream.getvalue()
 
 
-def _given(grid: Grid, expected: Collection[str]) -> Grid:
-    return grid
-
-
 def _grid(sheet: Any, path: Path) -> Grid:
     file, cells = f"{path}, sheet {sheet.title}", 0
     rows: list[list[str]] = []
     sheet.reset_dimensions()  # other programs often state them wrongly
-    for row in sheet.iter_rows(values_only=True):
+    for row in sheet.iter_rows():
         cells += len(row)
         if cells > limits.SHEET_CELLS or len(rows) == limits.ROWS:
             past = (
@@ -112,14 +113,21 @@ def _grid(sheet: Any, path: Path) -> Grid:
                 else (limits.SHEET_CELLS, "cells in a sheet")
             )
             raise InputError(Problem(limits.exceeded(*past), file))
-        rows.append([_text(value) for value in row])
+        rows.append([_text(cell) for cell in row])
     return Grid(file, lambda: rows, len(rows), typed=True)
 
 
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return unambiguous(value)
+def _text(cell: Any) -> str:
+    if isinstance(value := cell.value, int | float) and not isinstance(value, bool):
+        text = unambiguous(value) if isinstance(value, float) else str(value)
+        return ShownAsPercentage(text) if _is_percent_format(cell.number_format) else text
     return "" if value is None else str(value)
+
+
+@cache
+def _is_percent_format(number_format: str) -> bool:
+    """A sign in quotes or behind a backslash is only shown, and does not scale the number."""
+    return "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
 
 
 def _refuse_uncalculated(values: Any, formulas: Any, file: str) -> None:

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from numbers import Integral, Real
-from typing import Any, Literal, cast, get_type_hints
+from typing import Annotated, Any, Literal, cast, get_type_hints
+
+import numpy as np
 
 from firmgrid.model.frozen import FrozenMap
 
@@ -15,6 +17,22 @@ LARGEST_NUMBER = 1e15
 # Above this a double no longer resolves the 1e-6 MW that separates loss from no loss.
 LARGEST_MW = 1e8
 
+_YES = (
+    "true, t, yes, y, 1, on, in, in service, active, online, operating, operational, op, existing, "
+    "available, commissioned, energised, energized, standby, sb, wahr, vrai, verdadero, ja, oui"
+)
+_NO = (
+    "false, f, no, n, 0, off, out, out of service, not in service, oos, os, inactive, offline, "
+    "retired, re, mothballed, decommissioned, unavailable, planned, proposed, future, candidate, "
+    "under construction, cancelled, canceled, falsch, faux, falso, nein, non"
+)
+FLAG_WORDS = dict.fromkeys(_YES.split(", "), True) | dict.fromkeys(_NO.split(", "), False)
+
+
+def flag_word(cell: str) -> str:
+    """The cell as `FLAG_WORDS` would spell it."""
+    return " ".join(cell.casefold().replace("-", " ").replace("_", " ").split()).removesuffix(".0")
+
 
 @dataclass(frozen=True)
 class Column:
@@ -22,7 +40,7 @@ class Column:
 
     meaning: str
     unit: str = ""
-    kind: Literal["number", "integer", "text"] = "number"
+    kind: Literal["number", "integer", "text", "flag"] = "number"
     positive: bool = False
     maximum: float = LARGEST_NUMBER
     signed: bool = False
@@ -35,6 +53,15 @@ class Column:
     """A file must have the column, though its cells may be blank."""
     blank: str = ""
     """What a blank cell means, where the default does not say it."""
+    names: str = ""
+    """Its other names, separated by commas. Of two in one table, the earlier is used."""
+    names_with_unit: str = ""
+    """Further names, which mean this column only if the heading also gives a unit that fits.
+
+    A dash stands for the unit alone, as in the heading `MW`.
+    """
+    since: int = 1
+    """The first format of network files that has it."""
 
     def fault(self, value: object) -> str | None:
         """Why the column cannot hold this value, if it cannot."""
@@ -44,6 +71,8 @@ class Column:
             if self.choices and value not in self.choices:
                 return f"{value!r} is not one of {', '.join(self.choices)}"
             return None
+        if self.kind == "flag":
+            return None if isinstance(value, bool) else f"{value!r} is not true or false"
         if isinstance(value, bool) or not isinstance(value, int | float):
             return f"{value!r} is not a number"
         if not math.isfinite(value):
@@ -63,6 +92,8 @@ class Column:
 
     def normalise(self, value: object) -> object:
         """Plain Python values for NumPy's, and text for a name given as a number."""
+        if self.kind == "flag" and isinstance(value, str | Real | np.bool_):
+            return FLAG_WORDS.get(word, value) if (word := flag_word(str(value))) else None
         if self.is_list and isinstance(value, list | tuple):
             value = ",".join(map(str, value))
         if isinstance(value, str) and self.kind == "text":
@@ -117,6 +148,22 @@ class Record:
     def conflicts(self) -> Iterator[tuple[str, str]]:
         """(column, cause) for cells that are each valid but do not fit together."""
         return iter(())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Component(Record):
+    """A part that can be listed without counting."""
+
+    in_service: Annotated[
+        bool,
+        Column(
+            "False leaves the part out",
+            kind="flag",
+            names="status, in operation, active, online, enabled, operating status, stat, "
+            "gen status, br status, service status, unit status, line status",
+            since=2,
+        ),
+    ] = True
 
 
 def _fields_of(record: type[Record]) -> tuple[Field, ...]:

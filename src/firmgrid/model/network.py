@@ -18,6 +18,7 @@ from firmgrid.model.load_models import SEVEN_STEPS, DamagePoint, LoadFactor, Loa
 from firmgrid.model.naming import MEMBER_KINDS, Directory, split_names, unknown
 from firmgrid.model.outage import HOURS_PER_YEAR
 from firmgrid.model.resources import DemandResponse, PowerPoint, Storage, WindFarm
+from firmgrid.model.service import InService
 from firmgrid.model.tables import TABLES
 from firmgrid.model.unit_models import CommonMode, GeneratorState, Maintenance, PeakingUnit
 from firmgrid.model.validation import find_problems
@@ -76,7 +77,8 @@ class Network:
     """It came from a file with no outage data, so a blank means unknown, not "never fails"."""
 
     def __post_init__(self) -> None:
-        rows = {table.name: tuple(getattr(self, table.name)) for table in TABLES}
+        service = InService({table.name: tuple(getattr(self, table.name)) for table in TABLES})
+        rows = service.rows
         profiles = self.profiles if isinstance(self.profiles, Profiles) else Profiles(self.profiles)
         settled = rows | {"profiles": profiles, "base_mva": _BASE_MVA.normalise(self.base_mva)}
         for attribute in ("weather_years", "notes"):
@@ -99,9 +101,12 @@ class Network:
         if self.calendar and len(self.calendar) not in (map(len, profiles.values())):
             cause = f"has {len(self.calendar)} hours, but the profiles have {_length(profiles)}"
             problems.append(Problem(cause, "calendar"))
-        if problems := problems + find_problems(rows, profiles, self.weather_years):
+        problems += map(service.as_given, find_problems(rows, profiles, self.weather_years))
+        if problems:
             raise InputError(problems)
-        unsaid = (note for note in self._calendar_notes() if note not in self.notes)
+        unsaid = (
+            note for note in (*service.notes, *self._calendar_notes()) if note not in self.notes
+        )
         object.__setattr__(self, "notes", (*self.notes, *unsaid))
 
     def __repr__(self) -> str:

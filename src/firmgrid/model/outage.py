@@ -10,6 +10,7 @@ from firmgrid.model.columns import Column, Record, text
 HOURS_PER_YEAR = 8760
 AGREEMENT = 0.05
 REPAIR_DISTRIBUTIONS = ("exponential", "weibull", "lognormal")
+FAILURE_COUNTS = "failures, forced outages, outages, faults, trips, outage rate"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,15 +18,50 @@ class Repairable(Record):
     """Something that fails and is repaired. With no outage data it never fails."""
 
     forced_outage_rate: Annotated[
-        float | None, Column("Probability of being out of service", maximum=1)
+        float | None,
+        Column(
+            "Probability of being out of service",
+            maximum=1,
+            names="EFORd, XEFORd, WEFORd, DAFOR, EFOR, WEFOR, equivalent forced outage rate, FORd, "
+            "FOR, forced outage, forced outage probability, outage probability, unavailability",
+            names_with_unit="outage rate",
+        ),
     ] = None
-    mttf_h: Annotated[float | None, Column("Mean time to failure", "h")] = None
+    mttf_h: Annotated[
+        float | None,
+        Column(
+            "Mean time to failure",
+            "h",
+            names="mean time to failure, time to failure, mean up time, MTBF",
+        ),
+    ] = None
     failure_rate_per_year: Annotated[
-        float | None, Column("Failures per 8760 h in service", "1/yr")
+        float | None,
+        Column(
+            "Failures per 8760 h in service",
+            "1/yr",
+            names="lambda, \u03bb, failure frequency, outage frequency, fault rate",
+            names_with_unit=FAILURE_COUNTS,
+        ),
     ] = None
-    mttr_h: Annotated[float | None, Column("Mean time to repair", "h")] = None
+    mttr_h: Annotated[
+        float | None,
+        Column(
+            "Mean time to repair",
+            "h",
+            names="mean time to repair, repair time, mean repair time, time to repair, "
+            "repair duration, outage duration, mean outage duration, mean down time",
+            names_with_unit="repair, downtime",
+        ),
+    ] = None
     repair_rate_per_year: Annotated[
-        float | None, Column("Repairs per 8760 h out of service", "1/yr")
+        float | None,
+        Column(
+            "Repairs per 8760 h out of service",
+            "1/yr",
+            names="mu, \u03bc",
+            names_with_unit="repairs",
+        ),
     ] = None
     repair_distribution: Annotated[
         str,
@@ -39,7 +75,7 @@ class Repairable(Record):
     @property
     def has_outage_data(self) -> bool:
         """Whether the data says how often it fails, if only to say never."""
-        return (self.forced_outage_rate, self.mttf_h, self.failure_rate_per_year) != (None,) * 3
+        return (self.forced_outage_rate, self.mttf_h, self._failure_rate()[1]) != (None,) * 3
 
     @property
     def unavailability(self) -> float:
@@ -71,15 +107,16 @@ class Repairable(Record):
 
     def _rate_conflicts(self) -> Iterator[tuple[str, str]]:
         up, down, stated = self._up_hours(), self._down_hours(), self.forced_outage_rate
-        failure = "mttf_h" if self.mttf_h is not None else "failure_rate_per_year"
+        rate_column, yearly = self._failure_rate()
+        failure = "mttf_h" if self.mttf_h is not None else rate_column
         repair = "mttr_h" if self.mttr_h is not None else "repair_rate_per_year"
-        if stated == 0 and not any((self.failure_rate_per_year, self.mttf_h)):
+        if stated == 0 and not any((yearly, self.mttf_h)):
             return  # a row of zeros is a common way to write "never fails"
-        for hours, rate in (
-            ("mttf_h", "failure_rate_per_year"),
-            ("mttr_h", "repair_rate_per_year"),
+        for hours, rate, per_year in (
+            ("mttf_h", rate_column, yearly),
+            ("mttr_h", "repair_rate_per_year", self.repair_rate_per_year),
         ):
-            given, implied = getattr(self, hours), _hours(None, getattr(self, rate))
+            given, implied = getattr(self, hours), _hours(None, per_year)
             if given is not None and implied is not None and _disagree(given, implied):
                 yield rate, f"contradicts {hours}: it means {implied:.6g} h, not {given:g} h"
         if up == 0:
@@ -101,8 +138,12 @@ class Repairable(Record):
                     f"(they may differ by {AGREEMENT:.0%})",
                 )
 
+    def _failure_rate(self) -> tuple[str, float | None]:
+        """The column that gives the failures in a year, and their number."""
+        return "failure_rate_per_year", self.failure_rate_per_year
+
     def _up_hours(self) -> float | None:
-        return _hours(self.mttf_h, self.failure_rate_per_year)
+        return _hours(self.mttf_h, self._failure_rate()[1])
 
     def _down_hours(self) -> float | None:
         return _hours(self.mttr_h, self.repair_rate_per_year)

@@ -4,19 +4,20 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
-from firmgrid.model.columns import Column, Record, megawatts, text
+from firmgrid.model.columns import Column, Component, Record, megawatts, text
+from firmgrid.model.components import BUS_NAMES, CONNECTION
 from firmgrid.model.outage import Repairable
 
 FASTEST_WIND = 150
-_BUS = text("Where it is connected", refers_to="buses")
+ROUND_TRIP = "RTE, round-trip efficiency, round-trip eff, round trip, cycle efficiency, efficiency"
 
 
-def _speed(meaning: str, *, positive: bool = False) -> Column:
-    return Column(meaning, "m/s", maximum=FASTEST_WIND, positive=positive)
+def _speed(meaning: str, *, positive: bool = False, names: str = "") -> Column:
+    return Column(meaning, "m/s", maximum=FASTEST_WIND, positive=positive, names=names)
 
 
-def _efficiency(meaning: str) -> Column:
-    return Column(meaning, maximum=1, positive=True)
+def _efficiency(meaning: str, names: str) -> Column:
+    return Column(meaning, maximum=1, positive=True, names=names)
 
 
 def _hourly(meaning: str, blank: str = "all") -> Column:
@@ -24,17 +25,39 @@ def _hourly(meaning: str, blank: str = "all") -> Column:
 
 
 @dataclass(frozen=True)
-class WindFarm(Repairable):
+class WindFarm(Repairable, Component):
     """Identical turbines that all see one wind speed. The outage data is that of one turbine."""
 
-    name: Annotated[str, text("Unique among wind farms")]
+    name: Annotated[str, text("Unique among wind farms", names="wind farm, farm, plant, id")]
     _: KW_ONLY
-    bus: Annotated[str, _BUS]
-    turbines: Annotated[int, Column("How many", kind="integer", positive=True, maximum=10_000)]
-    turbine_mw: Annotated[float, Column("Rated output of one", "MW", positive=True, maximum=1e4)]
-    cut_in_ms: Annotated[float | None, _speed("Speed at which output starts")] = None
-    rated_ms: Annotated[float | None, _speed("Speed of rated output")] = None
-    cut_out_ms: Annotated[float | None, _speed("Speed from which the turbines stop")] = None
+    bus: Annotated[str, CONNECTION]
+    turbines: Annotated[
+        int,
+        Column(
+            "How many",
+            kind="integer",
+            positive=True,
+            maximum=10_000,
+            names="number of turbines, turbine count",
+        ),
+    ]
+    turbine_mw: Annotated[
+        float,
+        Column(
+            "Rated output of one",
+            "MW",
+            positive=True,
+            maximum=1e4,
+            names="turbine rating, turbine capacity, turbine size",
+        ),
+    ]
+    cut_in_ms: Annotated[
+        float | None, _speed("Speed at which output starts", names="cut-in speed")
+    ] = None
+    rated_ms: Annotated[float | None, _speed("Speed of rated output", names="rated speed")] = None
+    cut_out_ms: Annotated[
+        float | None, _speed("Speed from which the turbines stop", names="cut-out speed")
+    ] = None
     power_curve: Annotated[
         str | None, text("A curve of `power_curves.csv`, instead of those three speeds")
     ] = None
@@ -91,21 +114,58 @@ class PowerPoint(Record):
 
 
 @dataclass(frozen=True)
-class Storage(Repairable):
+class Storage(Repairable, Component):
     """A store that discharges only to avoid shedding, and recharges as soon as it can."""
 
-    name: Annotated[str, text("Unique among stores")]
+    name: Annotated[
+        str,
+        text(
+            "Unique among stores",
+            names="unit name, battery, storage, store, unit, plant, resource, id",
+        ),
+    ]
     _: KW_ONLY
-    bus: Annotated[str, _BUS]
-    power_mw: Annotated[float, megawatts("The most that it gives to the grid")]
-    energy_mwh: Annotated[float, Column("The most that it holds", "MWh")]
+    bus: Annotated[str, CONNECTION]
+    power_mw: Annotated[
+        float,
+        megawatts(
+            "The most that it gives to the grid",
+            names="discharge power, max discharge, Pmax, power capacity, power rating, "
+            "rated power, max power",
+            names_with_unit="discharge, capacity, rating, size, -",
+        ),
+    ]
+    energy_mwh: Annotated[
+        float,
+        Column(
+            "The most that it holds",
+            "MWh",
+            names="energy capacity, usable energy, Emax, energy rating, max energy",
+            names_with_unit="storage capacity, storage, capacity, reservoir, size, -",
+        ),
+    ]
     charge_mw: Annotated[
-        float | None, megawatts("The most that it takes from the grid", blank="`power_mw`")
+        float | None,
+        megawatts(
+            "The most that it takes from the grid",
+            blank="`power_mw`",
+            names="charge power, charging power, max charge",
+            names_with_unit="pumping, pump",
+        ),
     ] = None
-    charge_efficiency: Annotated[float, _efficiency("Energy stored over energy taken")] = 1.0
-    discharge_efficiency: Annotated[float, _efficiency("Energy given over energy drawn")] = 1.0
+    charge_efficiency: Annotated[
+        float, _efficiency("Energy stored over energy taken", f"charging efficiency, {ROUND_TRIP}")
+    ] = 1.0
+    discharge_efficiency: Annotated[
+        float, _efficiency("Energy given over energy drawn", "discharging efficiency")
+    ] = 1.0
     initial_charge: Annotated[
-        float, Column("Fraction held at the start of each study period", maximum=1)
+        float,
+        Column(
+            "Fraction held at the start of each study period",
+            maximum=1,
+            names="initial SOC, initial state of charge",
+        ),
     ] = 1.0
     loss_per_h: Annotated[float, Column("Fraction of its charge lost in an hour", maximum=1)] = 0.0
     profile: Annotated[str | None, _hourly("Hourly share of both power limits")] = None
@@ -121,14 +181,21 @@ class Storage(Repairable):
 
 
 @dataclass(frozen=True)
-class DemandResponse(Repairable):
+class DemandResponse(Repairable, Component):
     """Load that can be put off in a shortfall. What is not paid back in time is unserved."""
 
-    name: Annotated[str, text("Unique among demand responses")]
+    name: Annotated[
+        str, text("Unique among demand responses", names="programme, program, resource, id")
+    ]
     _: KW_ONLY
-    bus: Annotated[str, text("Whose load it is", refers_to="buses")]
-    power_mw: Annotated[float, megawatts("The most load that can be put off at a time")]
-    energy_mwh: Annotated[float, Column("The most energy that can be owed", "MWh")]
+    bus: Annotated[str, text("Whose load it is", refers_to="buses", names=BUS_NAMES)]
+    power_mw: Annotated[
+        float,
+        megawatts("The most load that can be put off at a time", names_with_unit="capacity, -"),
+    ]
+    energy_mwh: Annotated[
+        float, Column("The most energy that can be owed", "MWh", names_with_unit="-")
+    ]
     payback_h: Annotated[
         float, Column("The window, from when a debt first arises", "h", positive=True)
     ]

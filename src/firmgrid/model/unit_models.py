@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
-from firmgrid.model.columns import Column, Record, megawatts, text
+from firmgrid.model.columns import Column, Component, Record, megawatts, text
 from firmgrid.model.outage import Repairable
 
-_GENERATOR = text("The unit", refers_to="generators")
+_GENERATOR = text(
+    "The unit", refers_to="generators", names="generator name, unit name, unit, gen, name"
+)
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Maintenance(Record):
 
 
 @dataclass(frozen=True)
-class CommonMode(Repairable):
+class CommonMode(Repairable, Component):
     """An event that takes several parts out at once, on top of their own outages."""
 
     name: Annotated[str, text("Unique among common modes")]
@@ -59,5 +61,5 @@ class CommonMode(Repairable):
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         yield from super().conflicts()
-        if (self.forced_outage_rate, self.mttf_h, self.failure_rate_per_year) == (None,) * 3:
+        if not self.has_outage_data:
             yield "forced_outage_rate", "a common mode needs outage data"

@@ -30,6 +30,11 @@ def summarise(result: StudyResult, standard: Standard) -> Summary:
         )
     sentences = [f"It cannot be told apart from {best['tied_with']}."] if best["tied_with"] else []
     sentences += [
+        f"The place of {row['alternative']} rests on a blank cost: {row['blank_costs']}."
+        for row in ranked(rows)
+        if row.get("blank_costs") and (row is best or row["blank_costs"].startswith("rank 1 "))
+    ]
+    sentences += [
         risk_with(row, result, standard) for row in ([base] if best is base else [base, best])
     ]
     return Summary(headline, [*sentences, *_as_load_grows(levels)])
@@ -116,6 +121,7 @@ def _price(row: Row) -> Row:
 
 def _ranking(rows: Sequence[Row], standard: Standard, result: StudyResult) -> list[Row]:
     limited = result.options.get("eens_limit_mwh") is not None
+    blanks = any(row.get("blank_costs") for row in rows)
     return [
         {
             "alternative": row["alternative"],
@@ -126,6 +132,7 @@ def _ranking(rows: Sequence[Row], standard: Standard, result: StudyResult) -> li
             "eic": thousands(row["eic"]),
             "total_cost": thousands(row["total_cost"]),
             "net_gain": thousands(row["net_gain"]),
+            **({"blank_costs": row["blank_costs"]} if blanks else {}),
         }
         for row in ranked(rows)
     ]

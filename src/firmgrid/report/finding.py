@@ -9,6 +9,7 @@ from firmgrid.report.standard import Standard, Verdict, is_a_year
 from firmgrid.results.result import Result
 from firmgrid.results.study_result import StudyResult
 from firmgrid.stats.estimate import Estimate
+from firmgrid.studies.data_gaps import fleet_never_fails
 
 _BUSES_NAMED = 3
 _VERDICTS = {
@@ -21,6 +22,9 @@ _VERDICTS = {
 def of_assessment(result: StudyResult, standard: Standard) -> Summary:
     verdict = standard.judge(result.indices["lole"], result.hours)
     sentences = [*_risk(result, verdict)]
+    if result.inputs and fleet_never_fails(result.inputs):
+        sentences.insert(0, "No generator has outage data, so this result understates the risk.")
+        verdict = "undecided" if verdict == "met" else verdict
     if isinstance(result, Result) and result.eens.value:
         sentences += [*_worst_buses(result), *_cause(result), *_worst_component(result)]
     return Summary(_VERDICTS[verdict].format(standard), sentences, verdict)

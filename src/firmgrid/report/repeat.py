@@ -8,6 +8,7 @@ from firmgrid.model.tables import TABLES
 from firmgrid.results.storage import NETWORK_FILE
 from firmgrid.results.study_result import StudyResult
 from firmgrid.results.wording import label, sample_noun
+from firmgrid.studies.data_gaps import FELL_BACK
 
 _COMMANDS = {"assessment": "assess", "expansion": "expand", "portfolio": "expand"}
 _FLAGS = {"resources": "resource", "eens_limit_mwh": "eens-limit"}
@@ -60,6 +61,8 @@ def commands(result: StudyResult) -> list[str]:
         options = {name: x for name, x in options.items() if name not in _STUDY_TERMS}
     if result.kind == "portfolio":  # it picks its own method
         options = {"portfolio": True, **options, "method": None}
+    if any(note.startswith(FELL_BACK) for note in result.notes):
+        options["flow"] = None  # asking for it would lose the note
     flags = [word for name, value in options.items() for word in _flag(name, value)]
     unzip = [f"python -m zipfile -e {NETWORK_FILE} {network}"] if result.inputs else []
     return [*unzip, shlex.join([*words, network, *flags])]

@@ -19,6 +19,7 @@ from firmgrid.montecarlo.chronology.clocks import timed_processes
 from firmgrid.recorders.failure_states import MOST_OUTAGES_LISTED
 from firmgrid.results.findings import Findings
 from firmgrid.results.result import Result
+from firmgrid.studies.data_gaps import input_notes
 from firmgrid.studies.interruption import interruptible
 from firmgrid.studies.method_choice import choose_method
 from firmgrid.system.grid import Flow, Grid
@@ -138,6 +139,7 @@ def assess(
         execution.identify(network, repeat)
         findings = _RUN[method](grid, replace(options, method=method), execution)
         seconds = elapsed()
+    findings.notes[:0] = input_notes(network, flow)
     _add_model_notes(findings, grid, method, peak=peak)
     if not options.evaluator.shortcuts:
         findings.notes.append(_CONSTRAINED if constraints else _SLOW.format(solver))
@@ -157,7 +159,6 @@ def assess(
 
 def _add_model_notes(findings: Findings, grid: Grid, method: Method, *, peak: bool) -> None:
     network = grid.network
-    findings.notes[:0] = network.notes
     if "failure_states" in findings.breakdowns and (lolp := findings.indices["lolp"].value):
         share = (
             sum(row["probability"].value for row in findings.breakdowns["failure_states"]) / lolp

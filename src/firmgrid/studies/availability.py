@@ -25,6 +25,7 @@ from firmgrid.results.study_result import Row, StudyResult
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.estimate import Estimate
 from firmgrid.stats.tally import CONFIDENCE, SUM, Tally
+from firmgrid.studies.data_gaps import input_notes
 from firmgrid.studies.interruption import interruptible
 from firmgrid.studies.method_choice import obstacles
 from firmgrid.system.grid import Grid, require_network
@@ -100,7 +101,7 @@ def availability(
         options=options.given(),
         inputs=network,
         notes=[
-            *network.notes,
+            *input_notes(network, "copperplate"),
             *["Wind farms and stores are no part of this fleet."] * bool(grid.farms or grid.stores),
             *notes,
         ],

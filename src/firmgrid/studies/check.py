@@ -1,7 +1,6 @@
 """What a planner should know about a valid network before trusting its indices."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,22 +8,14 @@ import numpy as np
 from firmgrid.evaluate.protocol import new_evaluator
 from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
-from firmgrid.system.grid import Flow, Grid, lacking_reactance
+from firmgrid.studies.data_gaps import Finding, data_gaps, fleet_never_fails
+from firmgrid.system.grid import Flow, Grid
 from firmgrid.system.kernels.states import States
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _PERIODS_PER_BATCH = 2048
-
-
-@dataclass(frozen=True)
-class Finding:
-    """Something worth a second look. `kind` is for programs; `names` are the parts concerned."""
-
-    kind: str
-    message: str
-    names: tuple[str, ...] = ()
 
 
 def check(network: Network, *, flow: Flow | None = None) -> list[Finding]:
@@ -35,7 +26,13 @@ def check(network: Network, *, flow: Flow | None = None) -> list[Finding]:
     [('radial_load', ('L9', '6'))]
     """
     grid, graph = Grid(network, flow), network.to_networkx()
-    return [*_islands(graph), *_radial_loads(graph), *_base_case(grid), *_data_gaps(network, flow)]
+    return [
+        *_islands(graph),
+        *_radial_loads(graph),
+        *_base_case(grid),
+        *data_gaps(network, flow),
+        *_lesser_gaps(network),
+    ]
 
 
 def _summary(graph: "nx.MultiGraph[str]", buses: list[str]) -> str:
@@ -95,18 +92,15 @@ def _base_case(grid: Grid) -> Iterator[Finding]:
         yield Finding("base_case_sheds", message, tuple(buses))
 
 
-def _data_gaps(network: Network, flow: Flow | None) -> Iterator[Finding]:
-    modelled = network.generator_states or network.peaking_units
+def _lesser_gaps(network: Network) -> Iterator[Finding]:
+    """Those that are common enough by design for results not to repeat them."""
+    modelled = network.generator_states or network.peaking_units or fleet_never_fails(network)
     for noun, parts in (
         ("generator", () if modelled else network.generators),
         ("branch", network.branches),
     ):
         if parts and not any(part.unavailability for part in parts):
             yield Finding("no_outage_data", f"No {noun} has outage data of its own.")
-    lacking = lacking_reactance(network)
-    if flow is None and 0 < len(lacking) < len(network.branches):
-        message = f"Flow is transport, not dc, as reactance_pu is blank for {listed(lacking)}."
-        yield Finding("no_reactance", message, tuple(lacking))
     loaded = [bus for bus in network.buses if bus.load_mw]
     lacking = [bus.name for bus in loaded if bus.interruption_cost_per_kwh is None]
     if 0 < len(lacking) < len(loaded):

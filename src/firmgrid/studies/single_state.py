@@ -17,6 +17,7 @@ from firmgrid.model.calendar import Calendar, written
 from firmgrid.model.network import Network
 from firmgrid.results.indices import QUALITY
 from firmgrid.results.storage import FORMAT
+from firmgrid.studies.data_gaps import input_notes
 from firmgrid.system.grid import Flow, Grid
 from firmgrid.system.kernels.states import States
 from firmgrid.system.named_states import State, StateNamer, labels_of
@@ -103,7 +104,7 @@ def solve_state(
         shedding=by_bus(outcome.row_shed[outcome.row[0]]),
         generation=by_bus(generation),
         flows={line.name: by_branch[line.name] for line in network.branches if by_branch},
-        notes=notes_on_states(grid),
+        notes=notes_on_states(grid, flow),
     )
 
 
@@ -126,9 +127,9 @@ def master_lp(
     return build_model(grid, snapshot_of(grid, state))
 
 
-def notes_on_states(grid: Grid) -> tuple[str, ...]:
+def notes_on_states(grid: Grid, flow: Flow | None, *, outages: bool = False) -> tuple[str, ...]:
     """The caveats of any result about states with no history."""
-    return (*grid.network.notes, *[_IDLE_STORES] * bool(grid.stores))
+    return (*input_notes(grid.network, flow, outages=outages), *[_IDLE_STORES] * bool(grid.stores))
 
 
 def state_grid(network: Network, flow: Flow | None, load_scale: float, *, at_peak: bool) -> Grid:

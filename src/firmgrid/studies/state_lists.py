@@ -70,7 +70,7 @@ def solve_states(
     columns |= {"load": grid.periods.total_load[period], "available": _available(grid, batch)}
     options = Options(solver=solver, constraints=constraints)
     table = pd.DataFrame(columns | _solve(grid, batch, options, shedding, quality), index)
-    table.attrs["notes"] = list(notes_on_states(grid))
+    table.attrs["notes"] = list(notes_on_states(grid, flow))
     return table
 
 

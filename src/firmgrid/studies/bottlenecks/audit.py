@@ -24,6 +24,7 @@ from firmgrid.studies.bottlenecks.finite_differences import STEP_MW, with_firm_u
 from firmgrid.studies.bottlenecks.job import Audit, as_harm
 from firmgrid.studies.bottlenecks.tables import Tables
 from firmgrid.studies.bottlenecks.trial import plan_audit
+from firmgrid.studies.data_gaps import input_notes
 from firmgrid.studies.interruption import interruptible
 from firmgrid.studies.method_choice import choose_method, obstacles
 from firmgrid.system.grid import Flow, Grid
@@ -138,7 +139,7 @@ def bottlenecks(
         converged=converged,
         partial=execution.interrupted,
         options=repeat,
-        notes=[*_model_notes(given), *tables.notes(), *ending],
+        notes=[*input_notes(network, flow), *_model_notes(given), *tables.notes(), *ending],
         indices=tables.indices(),
         breakdowns=breakdowns,
     )
@@ -171,7 +172,6 @@ def _named_branches(grid: Grid, circuits: str | Sequence[str]) -> list[Branch]:
 
 
 def _model_notes(grid: Grid) -> Iterator[str]:
-    yield from grid.network.notes
     if grid.highest_load.any() and not has_fixed_costs(grid):
         yield "No costs are given, since not every load has an interruption_cost_per_kwh."
     if grid.network.damage_functions:

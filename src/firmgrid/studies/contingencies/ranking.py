@@ -93,7 +93,7 @@ def contingencies(
         ranking = _ranking(grid, singles, harm)
         seconds = elapsed()
     notes = [
-        *notes_on_states(grid),
+        *notes_on_states(grid, flow, outages=True),
         *solver.notes(),
         *execution.stop_note(f"{done:,} contingencies"),
     ]

@@ -18,6 +18,7 @@ from firmgrid.stats.estimate import Estimate
 from firmgrid.studies.credit.questions import credit_questions, peak_question, sizes_by_bus
 from firmgrid.studies.credit.risk import UNITS, Metric
 from firmgrid.studies.credit.rounds import Answer, Rounds
+from firmgrid.studies.data_gaps import input_notes
 from firmgrid.studies.interruption import interruptible
 from firmgrid.studies.method_choice import choose_method
 from firmgrid.system.grid import Flow, Grid
@@ -124,7 +125,11 @@ def credit(
         partial=execution.interrupted,
         options=repeat,
         inputs=network,
-        notes=[*network.notes, *_notes(answers, execution), *execution.stop_note(done)],
+        notes=[
+            *input_notes(network, flow),
+            *_notes(answers, execution),
+            *execution.stop_note(done),
+        ],
         indices=_indices(answers, sum(mw for _, mw in sizes_by_bus(network, names))),
         breakdowns={"cases": rows} if rows else {},
     )

@@ -17,7 +17,7 @@ _PARTS = ("generators", "branches", "storage", "wind_farms", "demand_response")
 _DETAILS = ("generator_states", "peaking_units", "maintenance")
 _ALSO = ("buses", "common_modes", "power_curves")
 ADDABLE = {table.name: table for table in TABLES if table.name in (*_PARTS, *_DETAILS, *_ALSO)}
-_FAILURE = ("forced_outage_rate", "mttf_h", "failure_rate_per_year")
+_FAILURE = ("forced_outage_rate", "mttf_h", "failure_rate_per_year", "failure_rate_per_km_year")
 _REPAIR = ("mttr_h", "repair_rate_per_year")
 LIFE = Column("Economic life", "yr", positive=True, maximum=1000)
 MONEY = Column("A cost", "$")
@@ -102,7 +102,7 @@ def _uprated(network: Network, name: str, columns: Mapping[str, Any]) -> Network
             changes["mttf_h"] = uptime / part.unavailability if part.unavailability else None
         for spellings in (_FAILURE, _REPAIR):
             if not changes.keys().isdisjoint(spellings):
-                changes = dict.fromkeys(spellings) | changes
+                changes = {name: None for name in spellings if hasattr(part, name)} | changes
     return network.update(name, **changes)
 
 

@@ -15,6 +15,7 @@ from firmgrid.montecarlo.chronology.weather import is_correlated
 from firmgrid.results.findings import has_fixed_costs
 from firmgrid.results.result import Result
 from firmgrid.studies.assess import assess
+from firmgrid.studies.data_gaps import is_variable
 from firmgrid.studies.expansion.alternative import Alternative
 from firmgrid.studies.expansion.study import BASE, Study
 from firmgrid.studies.method_choice import choose_method
@@ -45,12 +46,15 @@ def dearest_energy(network: Network) -> float:
 def build(study: Study, projects: Sequence[Alternative], growth: float) -> Network:
     """The network with the projects, at the study's load and prices.
 
-    A new unit with no cost takes that of the dearest: run free, it would seem to pay for itself.
+    A new unit with no cost takes that of the dearest, unless it follows a profile: run free, a
+    unit that burns fuel would seem to pay for itself.
     """
     network, dearest = study.network, dearest_energy(study.network)
     for project in projects:
         rows = [
-            dataclasses.replace(row, cost_per_mwh=dearest) if is_unpriced(row) else row
+            dataclasses.replace(row, cost_per_mwh=dearest)
+            if is_unpriced(row, study.network)
+            else row
             for row in project.add
         ]
         network = dataclasses.replace(project, add=rows).apply(network)
@@ -60,8 +64,9 @@ def build(study: Study, projects: Sequence[Alternative], growth: float) -> Netwo
     return network.scale_load(study.load_scale * (1 + growth))
 
 
-def is_unpriced(row: object) -> TypeGuard[Generator]:
-    return isinstance(row, Generator) and row.cost_per_mwh is None
+def is_unpriced(row: object, network: Network) -> TypeGuard[Generator]:
+    """Whether its running cost is unknown. A blank means none for a unit that follows a profile."""
+    return isinstance(row, Generator) and row.cost_per_mwh is None and not is_variable(row, network)
 
 
 def lay_out(

@@ -20,6 +20,7 @@ from firmgrid.results.study_result import Row, StudyResult
 from firmgrid.stats.estimate import Estimate
 from firmgrid.studies.assess import assess
 from firmgrid.studies.expansion.alternative import Alternative
+from firmgrid.studies.expansion.blank_costs import BlankCosts
 from firmgrid.studies.expansion.cases import (
     Case,
     Levels,
@@ -33,7 +34,7 @@ from firmgrid.studies.expansion.cases import (
 from firmgrid.studies.expansion.comparison import Comparison, Sampled
 from firmgrid.studies.expansion.money import periods_per_year
 from firmgrid.studies.expansion.ranking import Ranking
-from firmgrid.studies.expansion.study import BASE, Study, projects_of
+from firmgrid.studies.expansion.study import BASE, Study, notes_of, projects_of
 from firmgrid.studies.expansion.trials import ProductionTrials, Trials, level_sources
 from firmgrid.studies.interruption import interruptible
 
@@ -150,8 +151,12 @@ def compare(
             for level, comparison in zip(levels, comparisons, strict=True)
         ]
         pairs = [ranking.pairs() for ranking in rankings]
+        rows: list[Row] = []
+        for level, chosen, ranking in zip(levels, choices, rankings, strict=True):
+            projects = [(), *(parts for _, parts in chosen)]
+            rows += ranking.rows(BlankCosts(study, plates).caveats(level, projects, ranking))
         tables = {
-            "rows": [row for ranking in rankings for row in ranking.rows()],
+            "rows": rows,
             "best": [level[0] for level in pairs if level],
             "pairs": [row for level in pairs for row in level],
         }
@@ -221,7 +226,7 @@ def _run(levels: Levels, options: Options, execution: Execution, prefix: str) ->
 
 def _model_notes(study: Study, levels: Levels, method: Method) -> Iterator[str]:
     network, grids = study.network, [case.grid for case in levels[0]]
-    yield from (*network.notes, *study.notes)
+    yield from notes_of(study)
     if (factor := periods_per_year(network.hours)) != 1:
         yield f"The study period is {network.hours} h, so costs count {factor:.4g} times a year."
     if grids[0].network.damage_functions and method != "sequential":
@@ -233,11 +238,11 @@ def _model_notes(study: Study, levels: Levels, method: Method) -> Iterator[str]:
         yield "Operating costs are left out."
         return
     yield from dict.fromkeys(note for grid in grids for note in production_notes(grid))
-    unpriced = [x.name for one in study.alternatives for x in one.add if is_unpriced(x)]
+    unpriced = [x.name for one in study.alternatives for x in one.add if is_unpriced(x, network)]
     if unpriced and (dearest := dearest_energy(network)):
         yield (
-            f"New units with no cost_per_mwh take that of the dearest unit, {dearest:g} $/MWh: "
-            f"{', '.join(dict.fromkeys(unpriced))}."
+            f"New units with no cost_per_mwh and no profile take that of the dearest unit, "
+            f"{dearest:g} $/MWh: {', '.join(dict.fromkeys(unpriced))}."
         )
     starts = any(unit.start_cost or unit.stop_cost for g in grids for unit in g.generators)
     if starts and method != "sequential":

@@ -47,18 +47,29 @@ class Ranking:
             for number, case in enumerate(cases)
         ]
         limit = math.inf if eens_limit_mwh is None else eens_limit_mwh
-        places = [
+        self._places = [
             (comparison.figure(number, EENS).value > limit, math.fsum(costs))
             for number, costs in enumerate(self._costs)
         ]
-        self._order = sorted(range(len(cases)), key=places.__getitem__)
+        self._order = sorted(range(len(cases)), key=self._places.__getitem__)
+
+    def ranks(self, extra: Sequence[float] = ()) -> list[int]:
+        """Each case's rank, if each cost `extra` more a year."""
+        places = zip(self._places, extra or [0.0] * len(self._places), strict=True)
+        keys = [(over_limit, round(cost + more, 2)) for (over_limit, cost), more in places]
+        order = sorted(self._order, key=keys.__getitem__)
+        return [order.index(number) + 1 for number in range(len(order))]
 
     def gain(self, before: int, after: int) -> Estimate:
         value = net_gain(self._costs[before], self._costs[after])
         return moved(self._comparison.fall(before, after, RUNNING), value)
 
-    def rows(self) -> list[Row]:
-        return [self._row(number, case) for number, case in enumerate(self._cases)]
+    def rows(self, blank_costs: Sequence[str]) -> list[Row]:
+        """`blank_costs` says for each case how its rank rests on a cost that was not given."""
+        return [
+            {**self._row(number, case), "blank_costs": blank_costs[number]}
+            for number, case in enumerate(self._cases)
+        ]
 
     def pairs(self) -> list[Row]:
         """Each pair with the cheaper first. The first pair is the best and the next best."""

@@ -10,6 +10,7 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.model.columns import Column, text
 from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
+from firmgrid.studies.data_gaps import input_notes
 from firmgrid.studies.expansion.alternative import (
     LIFE,
     MONEY,
@@ -96,6 +97,12 @@ def projects_of(study: Study) -> list[Alternative]:
     return [step for alternative in study.alternatives for step in steps_of(alternative)]
 
 
+def notes_of(study: Study) -> list[str]:
+    """What every result of the study says of its input."""
+    planned = (row for alternative in study.alternatives for row in alternative.add)
+    return [*input_notes(study.network, study.flow, planned=planned), *study.notes]
+
+
 def annual_investment(study: Study, project: Alternative) -> float:
     life = project.life_years or study.life_years
     return annuity(project.capital_cost, study.discount_rate, life) + project.annual_cost
@@ -105,7 +112,11 @@ def study_faults(
     settings: Mapping[str, Any], alternatives: Sequence[Alternative], network: Network | None
 ) -> Iterator[str]:
     """Each as "place: cause". Without a network, only what is wrong in any network."""
-    yield from broken_rules(settings, RULES)
+    rate = RULES["discount_rate"].normalise(settings.get("discount_rate"))
+    for fault in broken_rules(settings, RULES):
+        if fault.startswith("discount_rate") and isinstance(rate, float) and 1 < rate < 100:
+            fault += f": write {rate / 100:g} for {rate:g} %"
+        yield fault
     for key in FLAGS:
         if not isinstance(settings.get(key, True), bool):
             yield f"{key}: {settings[key]!r} is not true or false"

@@ -15,7 +15,7 @@ from firmgrid.results.study_result import StudyResult
 from firmgrid.studies.expansion.alternative import Alternative
 from firmgrid.studies.expansion.expand import compare, digest_of, require_study, terms_of
 from firmgrid.studies.expansion.money import annuity
-from firmgrid.studies.expansion.study import Study
+from firmgrid.studies.expansion.study import Study, notes_of
 from firmgrid.studies.interruption import interruptible
 from firmgrid.studies.portfolio import findings
 from firmgrid.studies.portfolio.benders import BendersSearch
@@ -188,7 +188,10 @@ def _after_ctrl_c(searches: Sequence[Search], seed: int) -> StudyResult:
         hours=study.network.hours,
         samples=0,
         seconds=0.0,
-        notes=[*study.network.notes, *study.notes, f"{note} before any set was assessed afresh."],
+        notes=[
+            *notes_of(study),
+            f"{note} before any set was assessed afresh.",
+        ],
         breakdowns={"rows": [], "best": [], "pairs": []},
     )
 
