@@ -313,3 +313,41 @@ def test_dates_and_times_in_the_cells_of_a_workbook(tmp_path):
         for time in DAYS:
             sheet.append([time.date(), ((time.hour + 1) * HOUR).to_pytimedelta(), 1])
     assert_times(fg.load(path), DAYS)
+
+
+@pytest.mark.parametrize(
+    ("start", "hours", "expected", "how"),
+    [
+        ("2024-02-27", 144, range(24, 120), "by its times"),
+        ("2023-02-27", 120, [*range(24, 48), *range(24, 96)], "by month, day and hour"),
+    ],
+)
+def test_a_further_table_is_matched_by_its_dates(tmp_path, start, hours, expected, how):
+    write(tmp_path, {"time": DAYS})
+    (tmp_path / "generators.csv").write_text("name,bus,capacity_mw\nPV,A,1000\n")
+    times = pd.date_range(start, periods=hours, freq="h", name="time")
+    pd.DataFrame({"PV (MW)": range(hours)}, times).to_csv(tmp_path / "solar.csv")
+    network = fg.load(tmp_path)
+    assert (network.profiles["PV"] * 1000).round().tolist() == list(expected)
+    assert any(how in note for note in network.notes)
+
+
+def test_a_stored_profile_is_never_taken_for_a_newly_known_time_heading(tmp_path):
+    write(tmp_path, {"sp": [1, 2, 1], "mo": [0.5, 0, 1]})
+    (tmp_path / "network.toml").write_text("format = 1\n")
+    assert list(fg.load(tmp_path).profiles) == ["sp", "mo", "load"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("1256", "عمان"), ("gbk", "北京"), ("cp1251", "Омск")]
+)
+def test_a_code_page_can_be_named(tmp_path, run_json, encoding, name):
+    (tmp_path / "buses.csv").write_text(f"name,load_mw\n{name},9\n", encoding)
+    (tmp_path / "generators.csv").write_text(f"name,bus,capacity_mw\nG,{name},5\n", "utf-8")
+    assert fg.load(tmp_path, encoding=encoding).buses[0].name == name
+    assert run_json("state", tmp_path, "--encoding", encoding)["shedding"] == {name: 4}
+    with pytest.raises(fg.InputError, match=r"buses\.csv, row 2: is not valid ascii"):
+        fg.load(tmp_path, encoding="ascii")
+    for wrong in ("klingon", "zlib", "unicode_escape", "idna", ""):
+        with pytest.raises(fg.InputError, match="is not a known code page"):
+            fg.load(tmp_path, encoding=wrong)

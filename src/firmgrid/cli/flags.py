@@ -81,8 +81,13 @@ _READING_OPTIONS = (
         metavar="FILE",
         help="A TOML file that says what your sheets and headings mean.",
     ),
+    click.option(
+        "--encoding",
+        metavar="NAME",
+        help="The code page of text files that are not Unicode, such as cp1256. Default: cp1252.",
+    ),
 )
-READING = ("extensions", "outage_data", "typical_outages", "mapping")
+READING = ("extensions", "outage_data", "typical_outages", "mapping", "encoding")
 # The commands that have something to say about a network in which nothing fails.
 _DETERMINISTIC = ("state", "check")
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.io import limits
 from firmgrid.io.contents import (
@@ -28,7 +29,6 @@ from firmgrid.io.names import key
 from firmgrid.io.numbers import is_number
 from firmgrid.io.origins import Origin, placed
 from firmgrid.io.profiles import (
-    mismatch_notes,
     profiles_named,
     read_profiles,
     warn_of_percentages,
@@ -40,6 +40,7 @@ from firmgrid.io.series import Series, is_series_title, series_in, split_unit, w
 from firmgrid.io.sheet import Sheet
 from firmgrid.io.supplements import Supplements
 from firmgrid.io.time_columns import TIME_HEADINGS
+from firmgrid.io.times.alignment import align
 from firmgrid.io.units import squeezed
 from firmgrid.io.weather_years import WEATHER_YEAR
 from firmgrid.model.calendar import Calendar
@@ -49,6 +50,16 @@ from firmgrid.model.tables import PROFILES, TABLES, Table
 _UNKNOWN = "as it is no table that firmgrid knows"
 
 
+@dataclasses.dataclass(frozen=True)
+class Ready:
+    """The parts of a network that need no reading, as they were made in Python."""
+
+    tables: Mapping[str, Sequence[Any]] = dataclasses.field(default_factory=dict)
+    profiles: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
+    weather_years: Sequence[str] = ()
+    calendar: Calendar | None = None
+
+
 def assemble(
     layers: Sequence[Layer],
     settings: Mapping[str, Any],
@@ -56,16 +67,17 @@ def assemble(
     earlier: Iterable[Problem],
     mapping: NameMapping,
     absent: Callable[[str], Problem],
+    ready: Ready | None = None,
 ) -> Network:
     """The network in these tables, or one `InputError` with the `earlier` problems and theirs.
 
     Each layer adds its rows and its profiles to those of the layers before it. `absent` words the
     lack of a table that every network needs.
     """
-    parts = _Parts(earlier, settings_file, mapping)
+    parts = _Parts(earlier, settings_file, mapping, ready := ready or Ready())
     contents = [sort_sources(layer, mapping, parts.problems) for layer in layers]
     for table in TABLES:
-        if table.required and table.name not in contents[0].tables:
+        if table.required and table.name not in {*contents[0].tables, *ready.tables}:
             parts.problems.append(absent(table.name))
             parts.unread.add(table.name)
         for own in contents:
@@ -113,16 +125,32 @@ def disassemble(network: Network) -> dict[str, Iterator[list[str]]]:
 class _Parts:
     """What has been read so far, and from where."""
 
-    def __init__(self, problems: Iterable[Problem], settings_file: str, mapping: NameMapping):
+    def __init__(
+        self, problems: Iterable[Problem], settings_file: str, mapping: NameMapping, ready: Ready
+    ):
         self.problems, self.notes, self.unread = list(problems), list[str](), set[str]()
         self.origins: dict[str, list[Origin]] = defaultdict(list)
         self.origins["network"].append(Origin(settings_file))
         self._mapping = mapping
-        self._tables: dict[str, list[Any]] = {table.name: [] for table in TABLES}
+        self._tables = {table.name: list(ready.tables.get(table.name, ())) for table in TABLES}
         self._seasonal: dict[str, list[dict[str, float]]] = defaultdict(list)
-        self._series: list[Series] = []
-        self._weather_years: list[str] = []
-        self._calendar: Calendar | None = None
+        self._series = [
+            Series(
+                name,
+                name,
+                values,
+                "",
+                True,
+                PROFILES,
+                PROFILES,
+                PROFILES,
+                range(1, len(values) + 1),
+            )
+            for name, values in ready.profiles.items()
+        ]
+        self._weather_years, self._calendar = list(ready.weather_years), ready.calendar
+        for name, records in ready.tables.items():
+            self.origins[name].append(Origin(name, range(1, len(records) + 1)))
         self._no_load: list[Problem] = []
         """The buses' lack of a column of load, which is no fault if another table gives it."""
 
@@ -192,7 +220,8 @@ class _Parts:
             by_file[series.file][name] = series.typed
         rows = {series.file: series.row_numbers for series in self._series}
         self.origins[PROFILES] = [Origin(x, rows[x], headings=own) for x, own in by_file.items()]
-        years, calendar = (self._weather_years, self._calendar) if profiles else ([], None)
+        all_unused = bool(self._series) and not profiles
+        years, calendar = ([], None) if all_unused else (self._weather_years, self._calendar)
         with collecting(self.problems):
             seasons.add_profiles(profiles, calendar, len(years) or 1, followers.in_mw)
         if not any(bus.load_mw for bus in self._tables["buses"]):
@@ -253,15 +282,26 @@ class _Parts:
             for x in sheet.headings
             if key(split_unit(x.name)[0]) in labels - {*map(key, wanted)}
         }
-        hours = read_profiles(sheet, wanted)
+        hours = read_profiles(sheet, wanted, format_1=format_1)
         self.problems += hours.problems
         if not self._series:
-            self._weather_years = hours.weather_years
+            self._weather_years = hours.weather_years or self._weather_years
         elif hours.weather_years and hours.weather_years != self._weather_years:
             cause = "differs from the weather years of the network's other profiles"
             self.problems.append(sheet.problem(cause, column=WEATHER_YEAR))
-        self._series += series_in(sheet, hours, source.title, renamed, wanted, literal=format_1)
-        self.notes += hours.notes + mismatch_notes(self._calendar, hours.calendar, sheet)
+        found = list(series_in(sheet, hours, source.title, renamed, wanted, literal=format_1))
+        self.notes += hours.notes
+        if self._calendar and hours.calendar and (match := align(self._calendar, hours.calendar)):
+            self.notes.append(f"The {'file ' * (not sheet.grid.typed)}{sheet.label} {match.how}.")
+            if match.doubtful:
+                warn(sheet.problem(match.how))
+            if (rows := match.rows) is not None:
+                numbers = [hours.row_numbers[row] for row in rows]
+                found = [
+                    dataclasses.replace(one, values=one.values[rows], row_numbers=numbers)
+                    for one in found
+                ]
+        self._series += found
         self._calendar = self._calendar or hours.calendar
 
 

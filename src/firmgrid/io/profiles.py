@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count, islice, pairwise
-from pathlib import PurePath
 
 import numpy as np
 
@@ -37,6 +36,11 @@ from firmgrid.model.columns import Record, fields_of
 from firmgrid.model.components import DEFAULT_PROFILE
 from firmgrid.model.frozen import Profiles
 
+_TIME_HEADINGS_OF_FORMAT_1 = frozenset(
+    {"date", "datetime", "snapshot", "time", "timestamp", "year", "month", "week", "day"}
+    | {"h", "he", "hour", "hourending", "hourofday", "hourofyear", "hours", "hr"}
+    | {"index", "period", "step", "t", "timestep", "unnamed:0"}
+)
 _FAULTS_PER_COLUMN = 5
 _SUSPECT_FRACTION = 10
 _FAULTS_WARNED = 5
@@ -66,8 +70,8 @@ def profiles_named(records: Iterable[Record]) -> set[str]:
     return named - {None} | {DEFAULT_PROFILE}
 
 
-def read_profiles(sheet: Sheet, wanted: Collection[str]) -> ProfileReading:
-    """A sheet's series, not yet validated. Columns that only label the hours are left out."""
+def read_profiles(sheet: Sheet, wanted: Collection[str], *, format_1: bool) -> ProfileReading:
+    """A sheet's series and calendar, not yet validated."""
     first_day = [cells for _, cells in islice(sheet.rows([]), 24)]
     if not first_day:
         raise InputError(sheet.problem("has no hours below its header"))
@@ -80,10 +84,17 @@ def read_profiles(sheet: Sheet, wanted: Collection[str]) -> ProfileReading:
         cause = f"has no header: a row must name the profiles, such as {DEFAULT_PROFILE!r}"
         raise InputError(sheet.problem(cause))
     weather = weather_column(sheet)
+    # Format 1 stored no times, so a heading such as `sp` or `mo` may be a profile's.
+    stored = format_1 and not any(
+        heading.blank or key(heading.name) in _TIME_HEADINGS_OF_FORMAT_1 or holds_stamps([cell])
+        for at, (heading, cell) in enumerate(zip(headings, first_day[0], strict=True))
+        if at != weather and not heading.literal and heading.name not in wanted
+    )
     columns = [
         at
         for at, heading in enumerate(headings)
-        if at != weather and _is_profile(heading, [cells[at] for cells in first_day], wanted)
+        if at != weather
+        if _is_profile(heading, [cells[at] for cells in first_day], wanted, stored)
     ]
     if not columns:
         cause = f"has no column of fractions, such as {DEFAULT_PROFILE!r}"
@@ -138,20 +149,6 @@ def _settle_hours(
             warn(sheet.problem(one.text, rows[one.row], times.column or None))
 
 
-def mismatch_notes(first: Calendar | None, other: Calendar | None, sheet: Sheet) -> list[str]:
-    """Warn if a further table of profiles has other times than the first, and give it as a note."""
-    if not first or not other or len(first) != len(other) or first == other:
-        return []
-    row = int(np.argmax(first.times != other.times))
-    theirs, ours = written(np.array([other.times[row], first.times[row]]))
-    cause = (
-        f"has {theirs} where the first table of profiles has {ours}; the tables are matched row "
-        "by row, and the first gives the dates"
-    )
-    warn(sheet.problem(cause))
-    return [f"{PurePath(sheet.grid.file).name} {cause}."]
-
-
 def warn_of_percentages(profiles: Mapping[str, Floats], file: str) -> None:
     """Warn of valid profiles so large that they are unlikely to be fractions."""
     for name, series in profiles.items():
@@ -189,11 +186,13 @@ def _time_headings() -> Iterator[str]:
     yield from (f"{HOUR_BEGINNING}_{number}" for number in count(2))
 
 
-def _is_profile(heading: Heading, cells: Sequence[str], wanted: Collection[str]) -> bool:
+def _is_profile(
+    heading: Heading, cells: Sequence[str], wanted: Collection[str], stored: bool
+) -> bool:
     if heading.literal or heading.name in wanted:
         return True
     labels = heading.blank or key(heading.name) in TIME_HEADINGS or holds_stamps(cells)
-    return not labels and any(map(is_number, cells))
+    return (stored or not labels) and any(map(is_number, cells))
 
 
 def _counts_hours(series: Floats) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.contents import other_name
+from firmgrid.io.encoding import code_page
 from firmgrid.io.folder import (
     SETTINGS_FILE,
     describe_extensions,
@@ -31,6 +32,7 @@ def load(
     outage_data: str | os.PathLike[str] | None = None,
     typical_outages: bool | str = False,
     mapping: str | os.PathLike[str] | None = None,
+    encoding: str | None = None,
 ) -> Network:
     """The network in a folder, a file or an object, or else the built-in one of this name.
 
@@ -42,6 +44,7 @@ def load(
         typical_outages: give typical values to the parts that still have no outage data:
             `True` or `"1979"` for the IEEE test system's, `"gads"` for NERC's of 2020 to 2024.
         mapping: a file that says what the sheets and headings of a workbook or a folder mean.
+        encoding: the code page of any text file that is not Unicode, such as `"cp1256"`.
 
     >>> load("rts79", extensions=["peakers"])
     <Network 'rts79+peakers': 24 buses, 34 generators, 38 branches>
@@ -52,6 +55,7 @@ def load(
         outage_data=outage_data,
         typical_outages=typical_outages,
         mapping=mapping,
+        encoding=encoding,
     ).network
 
 
@@ -62,19 +66,23 @@ def import_network(
     outage_data: str | os.PathLike[str] | None = None,
     typical_outages: bool | str = False,
     mapping: str | os.PathLike[str] | None = None,
+    encoding: str | None = None,
 ) -> Imported:
     """As `load`, but gives the `network` with the `remarks` on what was dropped or assumed."""
     names = split_names(extensions) if isinstance(extensions, str) else list(extensions)
     besides = None if outage_data is None else Path(outage_data)
-    imported = read_foreign(source) if mapping is None else _read_mapped(source, Path(mapping))
-    if imported is None:
-        folder = _folder_of(source, mapped=mapping is not None)
-        imported = Imported(read_folder(folder, names, Path(mapping) if mapping else None, besides))
-    elif names:
-        raise InputError("only a network folder or a built-in network has extensions")
-    network, remarks = imported.network, Remarks()
-    if outage_data is not None:
-        network = with_outage_table(network, Path(outage_data))
+    with code_page(encoding):
+        imported = read_foreign(source) if mapping is None else _read_mapped(source, Path(mapping))
+        if imported is None:
+            folder = _folder_of(source, mapped=mapping is not None)
+            imported = Imported(
+                read_folder(folder, names, Path(mapping) if mapping else None, besides)
+            )
+        elif names:
+            raise InputError("only a network folder or a built-in network has extensions")
+        network, remarks = imported.network, Remarks()
+        if outage_data is not None:
+            network = with_outage_table(network, Path(outage_data))
     if typical_outages:
         network = with_typical_outages(network, typical_outages, remarks)
     notes = notes_on_gaps(network) if network.needs_outage_data else network.notes

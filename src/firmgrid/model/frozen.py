@@ -63,3 +63,16 @@ def _read_only(name: str, values: ArrayLike) -> Floats:
         raise InputError(Problem("must be a series of numbers", "profiles", column=name))
     series.flags.writeable = False
     return series
+
+
+def is_frame(table: object) -> bool:
+    """Whether this is a pandas DataFrame, found without importing pandas."""
+    return hasattr(table, "columns") and hasattr(table, "index")
+
+
+def time_indexes(profiles: object) -> dict[str, Any]:
+    """Of the pandas Series in a mapping of profiles, each index that holds times."""
+    if not isinstance(profiles, Mapping) or isinstance(profiles, Profiles):
+        return {}
+    indexes = {str(name): getattr(series, "index", None) for name, series in profiles.items()}
+    return {name: index for name, index in indexes.items() if hasattr(index, "hour")}

@@ -4,16 +4,16 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.model.calendar import Calendar
 from firmgrid.model.columns import Column, Record, fields_of
 from firmgrid.model.components import Branch, Bus, Generator, LoadLevel
-from firmgrid.model.frozen import Profiles
+from firmgrid.model.frozen import Profiles, is_frame, time_indexes
 from firmgrid.model.load_models import SEVEN_STEPS, DamagePoint, LoadFactor, LoadShaping
 from firmgrid.model.naming import MEMBER_KINDS, Directory, split_names, unknown
 from firmgrid.model.outage import HOURS_PER_YEAR
@@ -25,6 +25,7 @@ from firmgrid.model.validation import find_problems
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
 
 _BASE_MVA = Column("Base of the per-unit reactances", "MVA", positive=True)
 _LOAD_SCALE = Column("Factor on every load", maximum=1000)
@@ -38,6 +39,9 @@ _CALENDAR_DROPPED = (
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Network:
     """A power system. Making one raises `InputError` with every fault in it.
+
+    Each table is a list of records or a DataFrame, which is read as a file is: NaN is blank, and
+    the time index of the profiles is their calendar.
 
     >>> town = Network(
     ...     buses=[Bus("A", load_mw=80)],
@@ -77,6 +81,9 @@ class Network:
     """It came from a file with no outage data, so a blank means unknown, not "never fails"."""
 
     def __post_init__(self) -> None:
+        if _has_frames(vars(self)):
+            vars(self).update(vars(_frames().read_frames(vars(self))))
+            return
         service = InService({table.name: tuple(getattr(self, table.name)) for table in TABLES})
         rows = service.rows
         profiles = self.profiles if isinstance(self.profiles, Profiles) else Profiles(self.profiles)
@@ -99,7 +106,8 @@ class Network:
         if self.calendar is not None and not isinstance(self.calendar, Calendar):
             object.__setattr__(self, "calendar", Calendar(self.calendar))
         if self.calendar and len(self.calendar) not in (map(len, profiles.values())):
-            cause = f"has {len(self.calendar)} hours, but the profiles have {_length(profiles)}"
+            length = max(map(len, profiles.values()), default=0)
+            cause = f"has {len(self.calendar)} hours, but the profiles have {length}"
             problems.append(Problem(cause, "calendar"))
         problems += map(service.as_given, find_problems(rows, profiles, self.weather_years))
         if problems:
@@ -157,15 +165,19 @@ class Network:
 
     def replace(self, **changes: Any) -> "Network":
         """The network with whole tables or other attributes replaced."""
-        if self.calendar and changes.keys() & {"calendar", "profiles", "weather_years"}:
-            outdated = self._calendar_notes()
-            notes = [note for note in self.notes if note not in outdated]
-            profiles = changes.get("profiles", self.profiles)
-            if "calendar" not in changes and _length(profiles) != len(self.calendar):
-                changes["calendar"] = None
-                notes += [_CALENDAR_DROPPED] * bool(len(profiles))
-            changes.setdefault("notes", notes)
-        return dataclasses.replace(self, **changes)
+        if not self.calendar or not changes.keys() & {"calendar", "profiles", "weather_years"}:
+            return dataclasses.replace(self, **changes)
+        outdated = self._calendar_notes()
+        changes.setdefault("notes", [note for note in self.notes if note not in outdated])
+        if "calendar" in changes or "profiles" not in changes:
+            return dataclasses.replace(self, **changes)
+        # New profiles keep the dates of the old, unless they bring their own or do not fit them.
+        new = dataclasses.replace(self, **changes, calendar=None)
+        if new.calendar or not new.series:
+            return new
+        if len(self.calendar) in map(len, new.series.values()):
+            return dataclasses.replace(new, calendar=self.calendar)
+        return dataclasses.replace(new, notes=(*new.notes, _CALENDAR_DROPPED))
 
     def add(self, *records: Record) -> "Network":
         """The network with more rows, each added to the table of its type."""
@@ -229,6 +241,11 @@ class Network:
         """The part with this name. Where kinds share a name, say which: `"branch:1"`."""
         return Directory(vars(self)).find(str(name))[1]
 
+    def to_frames(self) -> dict[str, "pd.DataFrame"]:
+        """The tables that it has, and its profiles, as DataFrames that `replace` takes back."""
+        frames: dict[str, pd.DataFrame] = _frames().write_frames(self)
+        return frames
+
     def to_networkx(self) -> "nx.MultiGraph[str]":
         """Buses as nodes and branches as edges keyed by name, with their columns as attributes."""
         import networkx as nx
@@ -255,8 +272,15 @@ class Network:
         return self.replace(**{name: list(filter(None, rows)) for name, rows in changed.items()})
 
 
-def _length(profiles: Mapping[str, ArrayLike]) -> int:
-    return max((np.size(profiles[name]) for name in profiles), default=0)
+def _has_frames(arguments: Mapping[str, Any]) -> bool:
+    tables = (arguments[table.name] for table in TABLES)
+    profiles = arguments["profiles"]
+    return any(map(is_frame, (*tables, profiles))) or bool(time_indexes(profiles))
+
+
+def _frames() -> Any:
+    """DataFrames go through the table reader, which is built on this module."""
+    return import_module("firmgrid.io.frames")
 
 
 def _attributes(record: Record) -> dict[str, Any]:

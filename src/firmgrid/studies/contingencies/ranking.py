@@ -146,7 +146,7 @@ def _ranking(grid: Grid, singles: Singles, harm: Harm) -> "pd.DataFrame":
     # Equal risks go by name, whatever rounding has done to them.
     rounded = [[-float(f"{x:.9e}") for x in one[:, 0]] for one in (harm.added, risk)]
     order = np.lexsort([np.array(names, str), *np.array(rounded)])
-    return pd.DataFrame(columns).iloc[order[harm.added[order, 0] > 0]].reset_index(drop=True)
+    return pd.DataFrame(columns).take(order[harm.added[order, 0] > 0]).reset_index(drop=True)
 
 
 def _rows(ranking: "pd.DataFrame") -> list[Row]:

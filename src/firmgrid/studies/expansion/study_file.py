@@ -22,7 +22,7 @@ from firmgrid.studies.expansion.alternative import RULES as ALTERNATIVE_RULES
 from firmgrid.studies.expansion.study import FLAGS, RULES, Study, label_of, study_faults
 
 _FORMAT = 1
-_SOURCE_KEYS = ("network", "extensions", "outage_data", "typical_outages", "mapping")
+_SOURCE_KEYS = ("network", "extensions", "outage_data", "typical_outages", "mapping", "encoding")
 _KEYS = (*_SOURCE_KEYS, "alternative", "load_growth", "notes", *RULES, *FLAGS)
 _ROUTE = {"length_km": Column("Length of the route", "km"), "cost_per_km": MONEY}
 _ALTERNATIVE_KEYS = (*ALTERNATIVE_RULES, *_ROUTE, *ADDABLE, "uprate", "retire")
@@ -127,6 +127,7 @@ def _network(named: Mapping[str, Any], path: Path) -> Network:
         extensions=extensions if isinstance(extensions, str) else list(map(str, extensions)),
         outage_data=path.parent / outage_data if outage_data else None,
         typical_outages=typical,
+        encoding=named.get("encoding"),
         mapping=path.parent / mapping if mapping else None,
     )
 
