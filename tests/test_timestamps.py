@@ -1,6 +1,8 @@
 """The times in a table of profiles, however they are written. pandas gives the true hours."""
 
+import shutil
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 
 import firmgrid as fg
 
+GREAT_BRITAIN = Path(__file__).parents[2] / "shared/samples/gb/gb_hourly_2011_2018.csv"
 HOUR = pd.Timedelta(hours=1)
 # Over a leap day, and with days of the month that could be months.
 DAYS = pd.date_range("2024-02-28", periods=96, freq="h")
@@ -211,6 +214,13 @@ def test_a_gap_or_a_repeat_is_named_with_its_row_and_in_results(read, rows, row,
         network = read({"time": (DAYS - 48 * HOUR)[rows]})
     assert network.hours == len(rows)
     assert message in fg.assess(network).notes[0]
+    assert message in next(x.message for x in fg.check(network) if x.kind == "time_break")
+
+
+def test_the_clocks_change_only_once_in_a_season(read):
+    times = pd.date_range("2023-11-05", periods=9, freq="h")[[0, 1, 1, 1, *range(2, 9)]]
+    with pytest.warns(fg.InputWarning, match="row 5, column time: 2023-11-05 01:00 is repeated"):
+        read({"time": times})
 
 
 def test_a_gap_in_counted_hours_is_named(read):
@@ -351,3 +361,29 @@ def test_a_code_page_can_be_named(tmp_path, run_json, encoding, name):
     for wrong in ("klingon", "zlib", "unicode_escape", "idna", ""):
         with pytest.raises(fg.InputError, match="is not a known code page"):
             fg.load(tmp_path, encoding=wrong)
+
+
+@pytest.mark.parametrize(
+    ("hours", "most", "read_as"), [(2, 1.2, 1), (3, 1.2, None), (1, 1.3, None)]
+)
+def test_a_capacity_factor_that_is_rarely_a_little_above_one_is_cut(tmp_path, hours, most, read_as):
+    write(tmp_path, {"wind": np.where(np.arange(200) < hours, most, 0.5)})
+    (tmp_path / "generators.csv").write_text("name,bus,capacity_mw,profile\nW,A,9,wind\n")
+    if read_as is None:
+        with pytest.raises(fg.InputError, match=f"row 2, column wind: {most} is outside"):
+            fg.load(tmp_path)
+        return
+    network = fg.load(tmp_path)
+    assert network.profiles["wind"].max() == read_as
+    assert "2 hours of 'wind' are above 1, up to 1.2, and are cut" in network.notes[0]
+
+
+@pytest.mark.skipif(not GREAT_BRITAIN.exists(), reason="needs the sample of Great Britain")
+def test_eight_years_of_great_britain(tmp_path):
+    shutil.copy(GREAT_BRITAIN, tmp_path / "profiles.csv")
+    (tmp_path / "buses.csv").write_text("name,load_mw\nGB,\n")
+    (tmp_path / "generators.csv").write_text("name,bus,capacity_mw,profile\nW,GB,9,wind_cf\n")
+    network, table = fg.load(tmp_path), pd.read_csv(GREAT_BRITAIN)
+    assert (network.weather_years, network.hours) == (tuple(map(str, range(2011, 2019))), 8760)
+    assert network.calendar == fg.Calendar(pd.to_datetime(table.timestamp))
+    assert network.peak_mw == table.demand_mw.max()

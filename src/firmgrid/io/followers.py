@@ -31,6 +31,7 @@ _LARGEST_SHAPE = 2
 """A load may exceed its stated peak, but a bare series that goes above this is in doubt."""
 _LARGEST_PROFILE = 100
 _OVERSHOOT = 0.05
+_LARGEST_STRAY, _RARELY = 1.25, 0.01
 _HEADINGS_NAMED = 20
 
 
@@ -186,6 +187,10 @@ class Followers:
             return self._of_load(link) if link.is_load else self._of_output(link)
         if link.guessed or link.name != one.heading or one.unit:
             self._say_how(link, "in %" if one.unit == "%" else "in fractions")
+        if self._strays_above_one(link):
+            above = f"{np.count_nonzero(values > 1):,} hours of {{}} are above 1"
+            self._say(one, f"{above}, up to {values.max():g}, and are cut to 1")
+            return np.minimum(values, 1.0)
         if link.is_load and not one.unit and (most := values.max()) > _LARGEST_SHAPE:
             peak = self._size(link.followers)
             self._doubts.append(
@@ -194,6 +199,12 @@ class Followers:
                 "heading."
             )
         return values
+
+    def _strays_above_one(self, link: _Link) -> bool:
+        """Measured capacity factors do now and then, as the capacity on record lags behind."""
+        values = link.series.values
+        of_units = all(follower.table == "generators" for follower in link.followers)
+        return of_units and 1 < values.max() <= _LARGEST_STRAY and np.mean(values > 1) <= _RARELY
 
     def _of_load(self, link: _Link) -> Floats:
         """The buses share it as they do their peaks, which rise if it goes above them."""

@@ -22,6 +22,7 @@ COMMON_YEAR, LEAP_YEAR = 2001, 2000
 """The years that stand in where none is given."""
 HOUR = np.timedelta64(1, "h")
 _BREAKS_NAMED = 5
+_BETWEEN_CLOCK_CHANGES = np.timedelta64(60, "D")
 _CLOCK_CHANGE_MONTHS = (2, 3, 4, 9, 10, 11)
 
 
@@ -103,8 +104,13 @@ class Calendar:
     def breaks(self, years: int = 1) -> Iterator[Break]:
         """Each place within a weather year where the next row is not the next hour."""
         rows = np.flatnonzero(np.diff(self._times) != HOUR) + 1
+        changed: np.datetime64 | None = None
         for row in rows[rows % (len(self) // years) > 0].tolist():
-            yield _break_between(row, self._times[row - 1], self._times[row])
+            before, after = self._times[row - 1 : row + 1]
+            settled = changed is None or abs(after - changed) > _BETWEEN_CLOCK_CHANGES
+            found = _break_between(row, before, after, settled and may_change_clocks(before + 1))
+            changed = after if found.kind == "clock change" else changed
+            yield found
 
     def faults(self, years: int = 1) -> Iterator[Break]:
         """The breaks that neither daylight saving nor a left-out leap day explains."""
@@ -115,12 +121,12 @@ class Calendar:
         found = list(self.breaks(years))
         faults = [one.text for one in found if one.is_fault]
         changes = [one.text for one in found if one.kind == "clock change"]
-        leap_days = [one.text for one in found if one.kind == "leap day"]
+        leap_days = ", ".join(one.text for one in found if one.kind == "leap day")
         counted = f"Each row counts as one hour, so the study period has {len(self) // years} h."
         wordings = (
             (faults, f"The hours of the profiles are not consecutive: {{}}. {counted}"),
             (changes, "The timestamps are taken to follow daylight saving: {}."),
-            (leap_days, "The profiles have no 29 February in {}."),
+            ([leap_days] * bool(leap_days), "The profiles have no 29 February in {}."),
         )
         notes = [wording.format(_some(texts)) for texts, wording in wordings if texts]
         if (length := len(self) // years / 8766) > 1.5:
@@ -186,12 +192,14 @@ def may_change_clocks(time: np.datetime64) -> bool:
     return bool(moment.month in _CLOCK_CHANGE_MONTHS and moment.weekday() >= 4 and at_night)
 
 
-def _break_between(row: int, before: np.datetime64, after: np.datetime64) -> Break:
+def _break_between(
+    row: int, before: np.datetime64, after: np.datetime64, may_change: bool
+) -> Break:
     step = int((after - before) // HOUR)
     previous, first, last, following = written(np.array([before, before + 1, after - 1, after]))
-    if step == 2 and may_change_clocks(before + 1):
+    if step == 2 and may_change:
         return Break(row, "clock change", f"{first} is skipped")
-    if step == 0 and may_change_clocks(before + 1):
+    if step == 0 and may_change:
         return Break(row, "clock change", f"{following} comes twice")
     if step == 25 and is_leap_day(np.array([before + 1, after - 1])).all():
         return Break(row, "leap day", first[:4])

@@ -53,4 +53,6 @@ def hour_table(grid: Grid, value: Floats, **errors: Floats) -> "pd.DataFrame":
     for row, (name, scale) in enumerate(scales.items()):
         columns[name] = value[row % 2] * scale
         columns |= {f"{name}_{part}": both[row % 2] * scale for part, both in errors.items()}
+    # By chance, a weather year can get more than its share of the samples.
+    columns["lolp"] = np.minimum(columns["lolp"], 1.0)
     return pd.DataFrame(columns)
