@@ -204,7 +204,8 @@ class Followers:
         """Measured capacity factors do now and then, as the capacity on record lags behind."""
         values = link.series.values
         of_units = all(follower.table == "generators" for follower in link.followers)
-        return of_units and 1 < values.max() <= _LARGEST_STRAY and np.mean(values > 1) <= _RARELY
+        rarely = np.mean(values > 1) <= _RARELY
+        return bool(of_units and rarely and 1 < values.max() <= _LARGEST_STRAY)
 
     def _of_load(self, link: _Link) -> Floats:
         """The buses share it as they do their peaks, which rise if it goes above them."""
