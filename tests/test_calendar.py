@@ -102,6 +102,9 @@ def test_a_calendar_that_moves_a_shaping_window_makes_another_network():
 def test_a_calendar_must_fit_its_profiles():
     network = town(fg.Calendar.starting("2019-07-01", 48), np.ones(48))
     assert network.replace(profiles={"load": np.zeros(48)}).calendar == network.calendar
+    times = pd.date_range("2019-07-01", periods=48, freq="h")
+    for same in (times.to_series(), times.to_period(), times.tz_localize("Etc/GMT+5"), [*times]):
+        assert network.replace(calendar=same) == network
     shorter = network.replace(profiles={"load": np.ones(24)})
     assert (shorter.calendar, "dates were dropped" in shorter.notes[0]) == (None, True)
     with pytest.raises(fg.InputError, match="calendar: has 48 hours, but the profiles have 24"):

@@ -161,7 +161,7 @@ def written(times: Times) -> list[str]:
 def local_times(given: Any) -> Times:
     """Times to the nearest minute, each by the clock of its own time zone."""
     given = given.times if isinstance(given, Calendar) else given
-    given = given.to_timestamp() if hasattr(given, "to_timestamp") else given
+    given = getattr(given, "start_time", given)  # of pandas' periods
     try:
         times = np.asarray(given)
         if times.dtype.kind in "OU":
