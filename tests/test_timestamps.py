@@ -70,6 +70,8 @@ WRITTEN = {
     "date and time": {"Date": text("%F 00:00:00"), "Time": text("%T")},
     "date and hour 1 to 24": {"Date": text("%m/%d/%Y"), "Hour": DAYS.hour + 1},
     "date and hour 0 to 23": {"Date": text("%d/%m/%Y"), "Hour": DAYS.hour},
+    "remarks": {"Date (ISO)": text("%F"), "Hour Ending (EST)": DAYS.hour + 1},
+    "hour number": {"Date": text("%F"), "Hour No.": DAYS.hour + 1},
     "date and HE": {"Date": text("%Y%m%d"), "HE": [f"HE{h + 1:02}" for h in DAYS.hour]},
     "date and 0100": {"Date": text("%F"), "Hour": [f"{h + 1:02}00" for h in DAYS.hour]},
     "date and range": {"Date": text("%F"), "Hour": [f"{h}-{h + 1}" for h in DAYS.hour]},
@@ -92,13 +94,40 @@ def test_every_way_of_writing_the_hours_gives_the_same_calendar(read, columns):
 
 
 @pytest.mark.parametrize(
-    "cells", [text("%F %R", DAYS + HOUR), text("%F ") + [f"{h + 1}:00" for h in DAYS.hour]]
+    "cells",
+    [
+        text("%F %R", DAYS + HOUR),
+        text("%F ") + [f"{h + 1}:00" for h in DAYS.hour],
+        text("%F ") + text("%R", DAYS + HOUR),
+    ],
 )
 def test_times_that_run_up_to_midnight_end_their_hours_with_a_note(read, cells):
     network = read({"timestamp": cells})
     assert_times(network, DAYS)
     assert "the end of its interval" in network.notes[0]
     assert_times(read({"hour_beginning": text("%F %R", DAYS + HOUR)}), DAYS + HOUR)
+
+
+@pytest.mark.parametrize("heading", ["HE{:02}", "{}", "Hour {}", "{:02}:00"])
+def test_a_row_for_each_day_and_a_column_for_each_hour(tmp_path, heading):
+    mw = np.arange(96.0).reshape(4, 24) + 5
+    days = pd.DataFrame(mw, DAYS[::24].rename("Date"), [heading.format(h + 1) for h in range(24)])
+    (write(tmp_path, {"time": DAYS}) / "profiles.csv").unlink()
+    days.assign(Peak=mw.max(axis=1)).to_csv(tmp_path / "hourly load.csv")
+    network = fg.load(tmp_path)
+    assert_times(network, DAYS)
+    np.testing.assert_allclose(100 * network.profiles["load"], mw.ravel())
+    assert any("not its columns 'Peak'" in note for note in network.notes)
+    days.astype(object).mask(mw == 60, "?").to_csv(tmp_path / "hourly load.csv")
+    with pytest.raises(fg.InputError, match=r"row 4, .*'\?' is not a number"):
+        fg.load(tmp_path)
+
+
+def test_buses_numbered_from_1_to_24_are_no_hours():
+    buses = [fg.Bus(str(number), load_mw=10) for number in range(1, 25)]
+    for index in (DAYS, DAYS.normalize(), range(96)):
+        network = fg.Network(buses=buses, profiles=pd.DataFrame(9.0, index, range(1, 25)))
+        assert (network.hours, len(network.profiles)) == (96, 24)
 
 
 def test_a_date_that_reads_both_ways_is_noted(read):

@@ -41,9 +41,12 @@ from firmgrid.io.sheet import Sheet
 from firmgrid.io.supplements import Supplements
 from firmgrid.io.time_columns import TIME_HEADINGS
 from firmgrid.io.times.alignment import align
+from firmgrid.io.times.day_rows import by_hour
 from firmgrid.io.units import squeezed
 from firmgrid.io.weather_years import WEATHER_YEAR
 from firmgrid.model.calendar import Calendar
+from firmgrid.model.components import DEFAULT_PROFILE
+from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 from firmgrid.model.tables import PROFILES, TABLES, Table
 
@@ -274,7 +277,13 @@ class _Parts:
         expected |= {*self._mapping.headings(PROFILES, source.title)}
         sheet = Sheet(source.open(expected), expected)
         renamed = self._mapping.rename(sheet, PROFILES, source.title)
-        if not format_1 and (wide := widened(sheet, labels)) is not sheet:
+        # The title says what a lone series is, unless it is only the table's own name.
+        lone = DEFAULT_PROFILE if own_name(source.title) else "value"
+        if not format_1 and (days := by_hour(sheet, lone)):
+            sheet, renamed = days, {}
+            unused = f", and not its columns {listed(map(repr, days.unused))}" * bool(days.unused)
+            self.notes.append(f"In {sheet.label}, each row is a day: its hours are read{unused}.")
+        elif not format_1 and (wide := widened(sheet, labels)) is not sheet:
             sheet, renamed = wide, {}
         # A column that is called after a part is a series, whatever its first hours look like.
         wanted |= {

@@ -24,7 +24,7 @@ from firmgrid.io.time_columns import (
     not_understood,
     read_times,
 )
-from firmgrid.io.times.labels import Labels, TimeError
+from firmgrid.io.times.labels import Labels, TimeError, role
 from firmgrid.io.weather_years import (
     WEATHER_YEAR,
     read_weather_years,
@@ -191,7 +191,7 @@ def _is_profile(
 ) -> bool:
     if heading.literal or heading.name in wanted:
         return True
-    labels = heading.blank or key(heading.name) in TIME_HEADINGS or holds_stamps(cells)
+    labels = heading.blank or role(heading.name) in TIME_HEADINGS or holds_stamps(cells)
     return (stored or not labels) and any(map(is_number, cells))
 
 

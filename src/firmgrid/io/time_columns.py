@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from firmgrid.arrays import Ints
-from firmgrid.io.names import key
 from firmgrid.io.times.dates import days_by_parts, stamped_days
 from firmgrid.io.times.labels import (
     BEGINNING,
@@ -62,7 +61,7 @@ class RowTimes:
 
 def holds_times(heading: str, first_cells: Sequence[str]) -> bool:
     """Whether a column may say when its rows are, judged by its heading or its first cells."""
-    return key(heading) in TIME_HEADINGS or mostly(first_cells, _looks_like_a_time)
+    return role(heading) in TIME_HEADINGS or mostly(first_cells, _looks_like_a_time)
 
 
 def holds_stamps(first_cells: Sequence[str]) -> bool:
@@ -79,7 +78,7 @@ def not_understood(columns: Sequence[Labels], times: RowTimes | None) -> Labels 
         if role(column.heading) == "month":
             return len(set(column.cells)) > 1 or month_number(column.cells[0]) != 1
         worded = mostly(column.cells, lambda cell: number_in(cell) is None)
-        named = key(column.heading) in STAMPS or mostly(column.cells, _looks_like_a_time)
+        named = role(column.heading) in STAMPS or mostly(column.cells, _looks_like_a_time)
         return worded and named
 
     return None if times and times.dated else next(filter(seems_dated, columns), None)
@@ -106,7 +105,7 @@ def read_times(columns: Sequence[Labels]) -> RowTimes | None:
     if timed:
         column, minutes = timed, _minutes(timed, stamped[timed])
     elif counters:
-        column = min(counters, key=lambda one: key(one.heading) in PERIODS)
+        column = min(counters, key=lambda one: role(one.heading) in PERIODS)
         numbered = numbered_minutes(column, named, days)
         if numbered is None:
             return None
@@ -120,8 +119,9 @@ def read_times(columns: Sequence[Labels]) -> RowTimes | None:
     if days is None:
         new_day = np.diff(minutes, prepend=minutes[0]) < -DAY_MINUTES // 4
         days = np.cumsum(new_day) + (day_number("1 Jan", True, COMMON_YEAR) or 0)
-    elif timed and timed is not dated:  # 00:00 may close the day whose date it carries
+    elif timed:  # 00:00 may close the day whose date it carries
         closes = (minutes[1:] == 0) & (minutes[:-1] >= DAY_MINUTES - 60) & (np.diff(days) == 0)
+        closes &= np.diff(days[1:], append=days[-1] + 1) != 0
         minutes[1:][closes] = DAY_MINUTES
     starts = days * DAY_MINUTES + minutes
     step = _step(column, starts)
@@ -151,7 +151,7 @@ def _looks_like_a_time(cell: str) -> bool:
 
 def _without_serials(column: Labels) -> Labels:
     first = column.cells[0]
-    if key(column.heading) in STAMPS and from_serial(first) != first and not _is_stamp(first):
+    if role(column.heading) in STAMPS and from_serial(first) != first and not _is_stamp(first):
         return Labels(column.heading, tuple(map(from_serial, column.cells)))
     return column
 

@@ -39,19 +39,23 @@ _ROLES = {name: part for part, others in _PARTS.items() for name in (part, *othe
 _OTHERS = _words("week weekday dayofweek dst dstflag index step t timestep unnamed:0")
 HEADINGS = HOURS | PERIODS | STAMPS | frozenset(_ROLES) | _OTHERS
 
-ENDING = re.compile(r"\A(he|to)\Z|\Aend|ending|end(time|date|utc|local|[a-z]{1,2}[sdp]t)?\Z")
+ENDING = re.compile(r"\A(he|to)\Z|\Aend|ending|endof|end(time|date|utc|local|[a-z]{1,2}[sdp]t)?\Z")
 BEGINNING = re.compile(r"\A(hb|from)\Z|begin|start")
 UNIVERSAL = re.compile(r"utc|gmt")
 # The repeated hour of autumn is marked in many ways: 2*, 02X, 2B, 2 DST.
 _NUMBERED = re.compile(r"(?:HE?|P)?\s*(\d{1,7}(?:[.,]\d+)?)\s*(?:\*|[A-Z]{1,3}|-\s*\d+)?", re.I)
+_REMARK = re.compile(r"[(\[].*|[\s_](number|num|no|nr)\.?\Z", re.IGNORECASE)
 _FIRST_ROWS = 24
 
 T = TypeVar("T")
 
 
 def role(heading: str) -> str:
-    """A heading's key; for a part of a date, its usual name."""
-    return _ROLES.get(key(heading), key(heading))
+    """A heading's key without a remark such as "(EST)"; for a part of a date, its usual name."""
+    name = key(heading)
+    if name not in HEADINGS:
+        name = key(_REMARK.sub("", heading))
+    return _ROLES.get(name, name)
 
 
 class Labels(NamedTuple):

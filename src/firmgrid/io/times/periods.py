@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from firmgrid.arrays import Floats, Ints
-from firmgrid.io.names import key
 from firmgrid.io.times.labels import (
     BEGINNING,
     ENDING,
@@ -19,6 +18,7 @@ from firmgrid.io.times.labels import (
     number_in,
     position_after,
     required,
+    role,
     says,
 )
 from firmgrid.io.times.stamps import (
@@ -32,7 +32,7 @@ _PERIODS_A_DAY = (24, 48, 72, 96, 144, 288)
 def numbered_minutes(column: Labels, named: Mapping[str, Labels], days: Ints | None) -> Ints | None:
     """The start of each numbered hour or period. None if the numbers only count the rows."""
     numbers = required(column, each(column.cells, number_in), "the number of an hour or a period")
-    is_hour, restarts = key(column.heading) in HOURS, np.flatnonzero(np.diff(numbers) < 0)
+    is_hour, restarts = role(column.heading) in HOURS, np.flatnonzero(np.diff(numbers) < 0)
     if days is None and not (
         len(restarts) and 23 <= numbers[restarts[0]] <= (25 if is_hour else 300)
     ):
@@ -83,7 +83,7 @@ def _hour_minutes(
     past = np.zeros(len(hours))
     if rows > 1 and within:
         part = required(within[0], each(within[0].cells, number_in), "a number")
-        if key(within[0].heading) == "minute":
+        if role(within[0].heading) == "minute":
             past = part - part.min()
         else:
             past = (part - part.min()) % rows * 60 / rows
