@@ -1,6 +1,7 @@
 """The present-day set of typical outage values, and how a set is chosen."""
 
 import csv
+import re
 from pathlib import Path
 
 import pytest
@@ -40,6 +41,22 @@ def test_a_unit_gets_the_rate_of_its_class_and_size(tmp_path):
     assert about("gas-fired") + about("oil-fired") + about("never fail") == ("U9", "U10", "U11")
     assert about("names no class") == ("U12", "U13")
     assert "unchecked" in network.notes[0]
+
+
+def test_the_manual_gives_the_rates_of_the_types_that_it_names(tmp_path):
+    page = (Path(__file__).parents[1] / "docs" / "importing.md").read_text("utf-8")
+    rows = [
+        line.split(" | ") for line in page.partition("**GADS.**")[2].split("\n\n")[1].split("\n")
+    ]
+    rates = {
+        (label, mw or 1): float(percent) / 100
+        for _, labels, sizes, _ in rows[2:]
+        for label in re.findall("`(.*?)`", labels)
+        for mw, percent in re.findall(r"(?:(\d+): )?([\d.]+)", sizes)
+    }
+    network = fg.load(fleet(tmp_path, rates), typical_outages="gads")
+    assert len(rates) > 60
+    assert [u.unavailability for u in network.generators] == pytest.approx(list(rates.values()))
 
 
 @pytest.mark.skipif(not STATISTICS.is_file(), reason="needs the statistics")

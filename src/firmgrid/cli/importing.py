@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 def import_(source: str, destination: Path, overwrite: bool, as_json: bool, **reading: Any) -> None:
     """Turn another tool's file into a network folder.
 
-    SOURCE is a MATPOWER, PSS/E RAW, pandapower, PyPSA, PRAS or Excel file, the RTS-GMLC tables, or
-    any NETWORK. If DIR ends in .xlsx or .pras, such a file is written instead of a folder.
+    SOURCE is a MATPOWER, PSS/E, pandapower, PyPSA, CGMES, UCTE, XIIDM, DGS, PRAS or Excel file, the
+    RTS-GMLC tables, or any NETWORK. If DIR ends in .xlsx or .pras, such a file is written instead.
     All that was dropped or assumed is listed; --json names every part concerned.
     """
     from firmgrid.io.saving import export

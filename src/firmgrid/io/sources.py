@@ -37,8 +37,9 @@ def load(
     """The network in a folder, a file or an object, or else the built-in one of this name.
 
     Args:
-        source: a network folder, a built-in name, an Excel workbook, a MATPOWER, PSS/E RAW or PRAS
-            file, the RTS-GMLC tables, or a pandapower or PyPSA network, saved or not.
+        source: a network folder, a built-in name, an Excel workbook, a MATPOWER, PSS/E, CGMES,
+            UCTE, DGS or PRAS file, the RTS-GMLC tables, or a pandapower, PyPSA or pypowsybl
+            network, saved or not.
         extensions: folders in the network's `extensions/`, whose tables are added to its own.
         outage_data: a table of outage data by name, type, size or voltage.
         typical_outages: give typical values to the parts that still have no outage data:
