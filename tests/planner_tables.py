@@ -9,7 +9,7 @@ UNITS = "name,bus,capacity_mw,forced_outage_rate\nG1,Town,50,0.02\nG2,Town,50,0.
 
 
 class Tables:
-    """A folder. Each keyword is a file; None leaves out one of the two that are there by default."""
+    """A folder. Each keyword is a file; None leaves out the default buses or generators."""
 
     def __init__(self, folder):
         self.folder = folder

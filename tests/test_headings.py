@@ -193,6 +193,18 @@ def test_branches_with_no_name_get_one(tables, lines, names):
     assert [branch.name for branch in tables.load(Lines=lines).branches] == names
 
 
+def test_buses_by_number_stores_by_duration_and_dashes_for_blanks(tables):
+    network = tables.load(
+        buses="Bus Number,Bus Name,Pd\n101,Plant,0\n102,Town,90\n",
+        generators="Unit,Bus,Pmax,FOR,MTTR\nG,101,99,0.02,-\n",
+        Lines="From Bus,To Bus,Rate A\n101,Town,50\n",
+        Batteries="Name,Bus,MW,Duration (h)\nS,102,10,4\n",
+    )
+    (unit,), (line,), (store,) = network.generators, network.branches, network.storage
+    assert (unit.bus, line.from_bus, line.to_bus, store.bus) == ("Plant", "Plant", "Town", "Town")
+    assert (unit.mttr_h, store.energy_mwh) == (None, 40)
+
+
 def test_a_failure_rate_by_length():
     def network(**columns):
         line = fg.Branch("L", from_bus="A", to_bus="B", mttr_h=10, **columns)

@@ -49,6 +49,7 @@ def test_a_load_that_peaks_at_the_bus_s_peak_is_in_mw(tables):
         {"profiles": timed("town load (kW),Mill_MW,PV (%)", "45000,15,0", "90000,30,80")},
         {"profiles": timed("System load (GW),Solar", "0.06,0", "0.12,0.8")},
         {"Demand": timed("East", 60, 120), "Solar": timed("MW", 0, 80)},
+        {"Load": "Town,Mill,PV,Time\n,kW,MW,\n45,15000,0,00:00\n90,30000,80,01:00\n"},
         {"Load": timed("ND", 60, 120), "PV output": timed("PV", 0, 80)},
         {"Load (MW)": timed("Mill,Town", "15,45", "30,90"), "Solar": timed("Town", 0, 80)},
         {"FY31": timed("Town,Mill,Total,PV", "45,15,60,0", "90,30,120,80")},
@@ -85,6 +86,8 @@ def test_hourly_loads_give_the_peaks_that_the_buses_lack_or_understate(tables):
         ({"Load": timed("Town,Mil", "45,15", "90,30")}, "unknown bus 'Mil' (did you mean 'Mill'?)"),
         ({"Solar": timed("PV (MW)", 0, 150)}, "row 3, column PV (MW): 150 MW is outside 0 to"),
         ({"Load": timed("Town,Mill", "-4,3", "90,30")}, "row 2, column Town: -4 MW is a negative"),
+        ({"Solar": timed("PV", 0, 1.5)}, "add (MW) or (%) to the heading"),
+        ({"Load": "\0"}, "Load.csv: holds NUL bytes"),
         ({"profiles": timed("load", 60, 100)}, "may be in MW or in %"),
         ({"Solar": timed("PV", 0, 80), "Output": timed("PV (MW)", 0, 70)}, "for the same part"),
         ({"Load": timed("load", 1, 1, 1), "Solar": timed("PV", 0, 80)}, "has 2 hours"),
@@ -96,6 +99,12 @@ def test_hourly_loads_give_the_peaks_that_the_buses_lack_or_understate(tables):
 )
 def test_doubtful_series_are_refused(tables, files, message):
     assert message in tables.refusal(buses=TWO_LOADS, generators=WITH_SUN, **files)
+
+
+def test_a_sheet_of_load_needs_no_times_and_sun_without_a_profile_is_named(tables):
+    network = tables.load(generators=WITH_SUN, Demand="Town (MW)\n" + "45\n90\n" * 12)
+    assert hourly(network, "Town") == pytest.approx([45, 90] * 12)
+    assert ("no_profile", ("PV",)) in [(one.kind, one.names) for one in fg.check(network)]
 
 
 def test_series_that_are_not_used_or_in_doubt_are_named(tables):
@@ -116,13 +125,28 @@ QUARTERS = [60, 60, 50, 50, 50, 40, 40, 40, 50, 50, 50, 60]
         ("Summer MW,Winter MW", "40,60", {}, HALVES),
         ("Pmax,Net summer capacity (kW)", "60,40000", {}, HALVES),
         ("Summer,Winter,Spring/Fall", "40,60,50", {}, QUARTERS),
-        ("Pmax,Summer MW,Winter MW,MW Jul", "50,40,,30", {}, [50] * 4 + [40, 40, 30, 40, 40, 40, 50, 50]),
-        ("Summer MW,Winter MW", "60,40", {"mapping": "[seasons]\nsummer = [11, 12, 1, 2, 3, 4]"}, HALVES),
-        ("Dry MW,Wet MW", "40,60", {"mapping": "[seasons]\ndry = [1]\nwet = [2]"}, [40, 60] + [40] * 10),
+        (
+            "Pmax,Summer MW,Winter MW,MW Jul",
+            "50,40,,30",
+            {},
+            [50] * 4 + [40, 40, 30, 40, 40, 40, 50, 50],
+        ),
+        (
+            "Summer MW,Winter MW",
+            "60,40",
+            {"mapping": "[seasons]\nsummer = [11, 12, 1, 2, 3, 4]"},
+            HALVES,
+        ),
+        (
+            "Dry MW,Wet MW",
+            "40,60",
+            {"mapping": "[seasons]\ndry = [1]\nwet = [2]"},
+            [40, 60] + [40] * 10,
+        ),
         ("Pmax", "60", {"Ratings": "Unit,Summer MW\nG,40\n"}, HALVES),
         ("Pmax", "60", {"Monthly capacity": "Month,G (MW)\n1,20\nFeb,30\n"}, [20, 30] + [60] * 10),
     ],
-)  # fmt: skip
+)
 def test_capacity_by_season_or_month(tables, columns, cells, more, months):
     generators = f"name,bus,FOR,{columns}\nG,Town,0.1,{cells}\n"
     network = tables.load(buses="name,load_mw\nTown,45\n", generators=generators, **more)
@@ -161,22 +185,44 @@ def workbook(tmp_path_factory):
             ["Town", 115, "South", 100, 9000],
         ],
         "Generators": [
-            ["Unit", "Bus", "Fuel", "Pmax", "Summer MW", "Winter MW", "FOR", "EFORd (%)", "MTTR (hrs)"],
+            [
+                "Unit",
+                "Bus",
+                "Fuel",
+                "Pmax",
+                "Summer MW",
+                "Winter MW",
+                "FOR",
+                "EFORd (%)",
+                "MTTR (hrs)",
+            ],
             *([f"Coal {n}", "Dam", "Coal", 50, 45, 55, 7.5, 0.08, 60] for n in (1, 2, 3)),
             ["Town Solar", "Town", "Solar", 20, 20, 20, 0, 0, None],
         ],
         "Lines": [
-            ["From", "To", "Ckt", "X", "Length km", "Summer MVA", "Outages per 100 km-yr", "Repair (hrs)"],
+            [
+                "From",
+                "To",
+                "Ckt",
+                "X",
+                "Length km",
+                "Summer MVA",
+                "Outages per 100 km-yr",
+                "Repair (hrs)",
+            ],
             *(["Dam", "Town", n, 0.04, 75, 120, 1.2, 9] for n in (1, 2)),
         ],
         "Hourly Load": [
             ["Timestamp", "Town"],
-            *([x, round(60 + 40 * math.exp(-(((n / 24 - 31) / 25) ** 2)), 1)] for n, x in enumerate(hours)),
+            *(
+                [x, round(60 + 40 * math.exp(-(((n / 24 - 31) / 25) ** 2)), 1)]
+                for n, x in enumerate(hours)
+            ),
         ],
         "Solar": [["Timestamp", "Town Solar (MW)"], *([x, 15 * (9 <= x.hour < 16)] for x in hours)],
         "Battery": [["Name", "Bus", "MW", "MWh", "RTE", "FOR"], ["BESS", "Town", 3, 6, "88%", 2]],
         "Hydro Budget": [["Month", "Dam (GWh)"], ["Jul", 24], ["Aug", 18]],
-    }  # fmt: skip
+    }
     book = openpyxl.Workbook()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)

@@ -12,41 +12,31 @@ from firmgrid.io.contents import (
     Contents,
     Layer,
     Source,
-    is_hourly,
     lookalike,
     other_name,
     own_name,
-    peek,
     sort_sources,
     unread_notes,
 )
 from firmgrid.io.diagnostics import collecting, warn
 from firmgrid.io.followers import Followers, would_be_interpreted
 from firmgrid.io.headings import expected_headings, own_names
+from firmgrid.io.hourly_tables import HourlyTables
 from firmgrid.io.layout import Context
 from firmgrid.io.mapping import NameMapping
-from firmgrid.io.names import key
-from firmgrid.io.numbers import is_number
 from firmgrid.io.origins import Origin, placed
 from firmgrid.io.profiles import (
     profiles_named,
-    read_profiles,
     warn_of_percentages,
     write_profiles,
 )
 from firmgrid.io.records import Reading, read_records, write_records
 from firmgrid.io.seasons import Seasons
-from firmgrid.io.series import Series, is_series_title, series_in, split_unit, widened
 from firmgrid.io.sheet import Sheet
 from firmgrid.io.supplements import Supplements
-from firmgrid.io.time_columns import TIME_HEADINGS
-from firmgrid.io.times.alignment import align
-from firmgrid.io.times.day_rows import by_hour
 from firmgrid.io.units import squeezed
-from firmgrid.io.weather_years import WEATHER_YEAR
 from firmgrid.model.calendar import Calendar
-from firmgrid.model.components import DEFAULT_PROFILE
-from firmgrid.model.naming import listed
+from firmgrid.model.columns import fields_of
 from firmgrid.model.network import Network
 from firmgrid.model.tables import PROFILES, TABLES, Table
 
@@ -137,23 +127,12 @@ class _Parts:
         self._mapping = mapping
         self._tables = {table.name: list(ready.tables.get(table.name, ())) for table in TABLES}
         self._seasonal: dict[str, list[dict[str, float]]] = defaultdict(list)
-        self._series = [
-            Series(
-                name,
-                name,
-                values,
-                "",
-                True,
-                PROFILES,
-                PROFILES,
-                PROFILES,
-                range(1, len(values) + 1),
-            )
-            for name, values in ready.profiles.items()
-        ]
-        self._weather_years, self._calendar = list(ready.weather_years), ready.calendar
+        self._hourly = HourlyTables(self._tables, mapping, self.problems, self.notes)
+        self._hourly.start(ready.profiles, ready.weather_years, ready.calendar)
+        self._bus_aliases: dict[str, str] = {}
         for name, records in ready.tables.items():
             self.origins[name].append(Origin(name, range(1, len(records) + 1)))
+            self._seasonal[name] += [{} for _ in records]
         self._no_load: list[Problem] = []
         """The buses' lack of a column of load, which is no fault if another table gives it."""
 
@@ -169,6 +148,9 @@ class _Parts:
         reading, file = self._records(source, table, context)
         if table.name == "branches" and "current" not in reading.headings:
             self._mark_hvdc(source, reading)
+        self._resolve_buses(table, reading)
+        if table.name == "buses":
+            self._bus_aliases |= reading.aliases
         self._tables[table.name] += reading.records
         self._seasonal[table.name] += reading.seasonal
         if len(self._tables["buses"]) > limits.BUSES:
@@ -190,14 +172,14 @@ class _Parts:
         for source in contents.others:
             if contents.format_1:
                 unknown.append(source)
-            elif self._holds_series(source):
+            elif self._hourly.fits(source):
                 hourly.append(source)
             elif not supplements.add(source):
                 unknown.append(source)
         self.problems += supplements.problems
         self.notes += supplements.notes
         for source in hourly:
-            self.attempt(PROFILES, self._read_series, source, contents.format_1)
+            self.attempt(PROFILES, self._hourly.read, source, contents.format_1)
         for source in unknown:
             if meant := lookalike(source.title):
                 suffix = ".csv" * source.file.lower().endswith(".csv")
@@ -216,15 +198,17 @@ class _Parts:
         seasons = Seasons(self._tables, self._seasonal, self._mapping.seasons)
         with collecting(self.problems):
             seasons.set_sizes()
-        followers = Followers(self._series, self._tables)
+        followers = Followers(self._hourly.series, self._tables)
         self.problems += followers.problems
         profiles, by_file = followers.profiles, defaultdict[str, dict[str, str]](dict)
         for name, series in followers.sources.items():
             by_file[series.file][name] = series.typed
-        rows = {series.file: series.row_numbers for series in self._series}
+        rows = {series.file: series.row_numbers for series in self._hourly.series}
         self.origins[PROFILES] = [Origin(x, rows[x], headings=own) for x, own in by_file.items()]
-        all_unused = bool(self._series) and not profiles
-        years, calendar = ([], None) if all_unused else (self._weather_years, self._calendar)
+        all_unused = bool(self._hourly.series) and not profiles
+        years, calendar = (
+            ([], None) if all_unused else (self._hourly.weather_years, self._hourly.calendar)
+        )
         with collecting(self.problems):
             seasons.add_profiles(profiles, calendar, len(years) or 1, followers.in_mw)
         if not any(bus.load_mw for bus in self._tables["buses"]):
@@ -255,63 +239,17 @@ class _Parts:
             reading.records = [dataclasses.replace(link, current="hvdc") for link in links]
             reading.notes.append(f"The rows of {source.title!r} are taken for HVDC links.")
 
-    def _labels(self) -> set[str]:
-        """The `key` of all that a column of an hourly table may be called after."""
-        buses, units = self._tables["buses"], self._tables["generators"]
-        names = {x for bus in buses for x in (bus.name, bus.area)} | {x.name for x in units}
-        return {key(name) for name in names | self._wanted() if name} - TIME_HEADINGS
-
-    def _wanted(self) -> set[str]:
-        return profiles_named(record for records in self._tables.values() for record in records)
-
-    def _holds_series(self, source: Source) -> bool:
-        sheet = peek(source, TIME_HEADINGS)[0]
-        if sheet is None or not is_hourly(source):
-            return False
-        names = {key(split_unit(heading.name)[0]) for heading in sheet.headings}
-        return is_series_title(source.title) or not names.isdisjoint(self._labels())
-
-    def _read_series(self, source: Source, format_1: bool) -> None:
-        wanted, labels = self._wanted(), set() if format_1 else self._labels()
-        expected = {*wanted, *TIME_HEADINGS, WEATHER_YEAR, *(x for x in labels if not is_number(x))}
-        expected |= {*self._mapping.headings(PROFILES, source.title)}
-        sheet = Sheet(source.open(expected), expected)
-        renamed = self._mapping.rename(sheet, PROFILES, source.title)
-        # The title says what a lone series is, unless it is only the table's own name.
-        lone = DEFAULT_PROFILE if own_name(source.title) else "value"
-        if not format_1 and (days := by_hour(sheet, lone)):
-            sheet, renamed = days, {}
-            unused = f", and not its columns {listed(map(repr, days.unused))}" * bool(days.unused)
-            self.notes.append(f"In {sheet.label}, each row is a day: its hours are read{unused}.")
-        elif not format_1 and (wide := widened(sheet, labels)) is not sheet:
-            sheet, renamed = wide, {}
-        # A column that is called after a part is a series, whatever its first hours look like.
-        wanted |= {
-            x.name
-            for x in sheet.headings
-            if key(split_unit(x.name)[0]) in labels - {*map(key, wanted)}
-        }
-        hours = read_profiles(sheet, wanted, format_1=format_1)
-        self.problems += hours.problems
-        if not self._series:
-            self._weather_years = hours.weather_years or self._weather_years
-        elif hours.weather_years and hours.weather_years != self._weather_years:
-            cause = "differs from the weather years of the network's other profiles"
-            self.problems.append(sheet.problem(cause, column=WEATHER_YEAR))
-        found = list(series_in(sheet, hours, source.title, renamed, wanted, literal=format_1))
-        self.notes += hours.notes
-        if self._calendar and hours.calendar and (match := align(self._calendar, hours.calendar)):
-            self.notes.append(f"The {'file ' * (not sheet.grid.typed)}{sheet.label} {match.how}.")
-            if match.doubtful:
-                warn(sheet.problem(match.how))
-            if (rows := match.rows) is not None:
-                numbers = [hours.row_numbers[row] for row in rows]
-                found = [
-                    dataclasses.replace(one, values=one.values[rows], row_numbers=numbers)
-                    for one in found
-                ]
-        self._series += found
-        self._calendar = self._calendar or hours.calendar
+    def _resolve_buses(self, table: Table, reading: Reading) -> None:
+        """Buses that have both a name and a number may be referred to by either."""
+        buses = _names(self._tables["buses"])
+        columns = [x.name for x in fields_of(table.record) if x.column.refers_to == "buses"]
+        records: list[Any] = reading.records
+        for at, record in enumerate(records if self._bus_aliases else ()):
+            typed = {column: getattr(record, column) for column in columns}
+            meant = {x: self._bus_aliases.get(bus) for x, bus in typed.items() if bus not in buses}
+            if changes := {column: bus for column, bus in meant.items() if bus}:
+                records[at] = dataclasses.replace(record, **changes)
+                self.notes.append("Buses are also referred to by their second column of names.")
 
 
 def _names(records: Iterable[Any]) -> set[str]:

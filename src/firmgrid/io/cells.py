@@ -25,6 +25,7 @@ _UNIT_IN_CELL = re.compile(r"[A-Za-z/]*\Z")
 _DOUBTFUL_OUTAGE_RATE = 0.25
 # Lost load is valued at some $/kWh, which is thousands of $/MWh.
 _DEAREST_KWH = 100
+_NO_VALUE = ("-", "--", "\u2013", "\u2014", "n/a", "n.a.", "na")
 _MATPOWER_RATINGS = ("ratea", "rate1")
 
 
@@ -84,6 +85,9 @@ class Cells:
             return None
         if column.kind == "text":
             return read_name(cell)
+        if not place.meaning.exact and cell.casefold() in _NO_VALUE:
+            self.doubts.append(f"{cell!r} under {place.heading!r} is taken as blank")
+            return None
         try:
             if column.kind == "flag":
                 return self._flag(cell)

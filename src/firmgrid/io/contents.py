@@ -23,6 +23,8 @@ from firmgrid.model.tables import PROFILES, TABLES, Table
 TABLE_NAMES = (*(table.name for table in TABLES), PROFILES)
 _FILLER = re.compile(r"\A\d+|existing|(data|table|list|sheet|info|csv)\Z")
 _LONGER_THAN_A_DAY = {"year", "month", "week", "index", "unnamed:0"}
+_DIGIT = re.compile(r"\d")
+_CLOCK = re.compile(r"(?<![\d:])(?!0?0:00)\d\d?:\d\d")
 _FIRST_ROWS = 24
 _OWN_NAMES = {key(name): name for name in TABLE_NAMES}
 _OTHER_NAMES = {
@@ -140,17 +142,28 @@ def peek(source: Source, expected: Collection[str] = ()) -> tuple[Sheet | None, 
     with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
         expected = expected or {x for table in TABLES for x in expected_headings(table.record)}
         sheet = Sheet(source.open(expected), expected)
+        sheet.take_units()
         return sheet, list(islice(sheet.rows([]), _FIRST_ROWS))
     return None, []
 
 
+def can_open(source: Source) -> bool:
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
+        return bool(source.open(()))
+    return False
+
+
 def is_hourly(source: Source) -> bool:
-    """Whether its rows are labelled with hours, times or dates in one of the first columns."""
+    """Whether its rows are labelled with hours, times or dates."""
     sheet, rows = peek(source, TIME_HEADINGS)
-    for at, heading in enumerate(sheet.headings[:4] if sheet and rows else ()):
-        if key(heading.name) in TIME_HEADINGS - _LONGER_THAN_A_DAY and (at == 0 or len(rows) > 23):
+    for at, heading in enumerate(sheet.headings if sheet and rows else ()):
+        column = [cells[at] for _, cells in rows]
+        is_timed = key(heading.name) in TIME_HEADINGS - _LONGER_THAN_A_DAY
+        # Further right, a column of dates or hours may describe the parts of a table.
+        leads = at == 0 or (at < 4 and len(rows) == _FIRST_ROWS) or any(map(_CLOCK.search, column))
+        if is_timed and leads and _DIGIT.search(column[0]):
             return True
-        if at == 0 and holds_times("", [cells[at] for _, cells in rows]):
+        if at == 0 and holds_times("", column):
             return True
     return False
 

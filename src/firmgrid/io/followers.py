@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -71,6 +71,7 @@ class Followers:
         self._read: dict[tuple[str, str], list[str]] = defaultdict(list)
         self._named, self._by_key = _named_profiles(tables), _parts_by_key(tables)
         self._spelt = {key(name): name for name in self._named}
+        self._widths = Counter(one.file for one in series)
         links = self._links(series)
         sheets_in_mw = {one.series.file for one in links if self._is_in_mw(one)}
         for link in links:
@@ -124,7 +125,7 @@ class Followers:
                     return _Link(one, name, list(self._named[name]))
             elif followers := self._parts_called(text, one, "" if text == stem else stem):
                 return _Link(one, stem or text, followers, guessed=True)
-        alone = sum(other.file == one.file for other in everything) == 1
+        alone = self._widths[one.file] == 1
         if _WHOLE_LOAD.fullmatch(key(stem)) or (alone and words_in(one.title) & {*LOAD_WORDS}):
             rivals = (split_unit(other.heading)[0] for other in everything if other is not one)
             if DEFAULT_PROFILE not in map(key, rivals):
@@ -179,12 +180,21 @@ class Followers:
                 self._say(one, "nothing follows {}, so it is not used")
                 return None
             return values
+        if not np.isfinite(values).all():
+            hour = np.isfinite(values).argmin()
+            self._refuse(one, f"{values[hour]} is not a finite number", hour)
+            return np.zeros(len(values))
         if in_mw:
             self.in_mw.add(link.name)
             self._say_how(link, "in MW")
             if not one.unit and values.max() == 100 != self._size(link.followers):
                 self._refuse(one, "peaks at 100, so it may be in MW or in %: add (MW) or (%) to it")
             return self._of_load(link) if link.is_load else self._of_output(link)
+        is_speed = any(follower.column == "speed_profile" for follower in link.followers)
+        if not (link.is_load or is_speed or one.unit) and values.max() > 1:
+            cause = f"{values.max():g} is outside [0, 1]: if it is no fraction, add (MW) or (%) to"
+            self._refuse(one, f"{cause} the heading", values.argmax())
+            return np.zeros(len(values))
         if link.guessed or link.name != one.heading or one.unit:
             self._say_how(link, "in %" if one.unit == "%" else "in fractions")
         if self._strays_above_one(link):

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import Annotated
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.diagnostics import warn
@@ -23,13 +24,24 @@ from firmgrid.io.numbers import is_number
 from firmgrid.io.seasons import SEASONAL_COLUMNS, split_season
 from firmgrid.io.sheet import Row, Sheet
 from firmgrid.io.units import factor_of, squeezed
-from firmgrid.model.columns import Field, fields_of
+from firmgrid.model.columns import Column, Field, Record, fields_of
 from firmgrid.model.components import Branch, Bus, LoadLevel
 from firmgrid.model.naming import unknown
+from firmgrid.model.resources import Storage
 from firmgrid.model.tables import Table
 
 _GAP = re.compile(r"[\s_(\[]")
 _DIGIT = re.compile(r"\d")
+
+
+@dataclass(frozen=True)
+class _Duration(Record):
+    duration_h: Annotated[
+        float,
+        Column(
+            "At full power", "h", names="storage duration, max hours", names_with_unit="storage, -"
+        ),
+    ]
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,8 @@ class Layout:
     """The other candidates for a declared column. They are among the `extra` ones."""
     seasonal: dict[str, Place] = field(default_factory=dict)
     circuit: int | None = None
+    duration: Place | None = None
+    """Of stores that have no column of energy."""
     bus_loads: dict[str, int] = field(default_factory=dict)
     extra: dict[str, int] = field(default_factory=dict)
 
@@ -110,7 +124,11 @@ def lay_out(sheet: Sheet, table: Table, rows: Sequence[Row], context: Context) -
     _find_seasons(sheet, table, plain, context, layout)
     if record is Branch:
         _find_circuit(rows, plain, layout)
-    used = {layout.circuit, *(place.at for place in layout.seasonal.values())}
+    if record is Storage and "energy_mwh" not in layout.declared:
+        found = ((at, meaning_of(name, _Duration)) for at, name in plain.items())
+        layout.duration = next((_place(at, plain[at], x, context) for at, x in found if x), None)
+    places = filter(None, (layout.duration, *layout.seasonal.values()))
+    used = {layout.circuit, *(place.at for place in places)}
     voltages = [at for at in plain if record is Bus and is_voltage(plain[at])]
     bus_loads, extra = [], []
     for at, heading in sorted(item for item in others.items() if item[0] not in used):
@@ -160,6 +178,7 @@ def missing_columns(table: Table, layout: Layout, optional: Collection[str] = ()
     made = {*layout.declared, *optional}
     made |= {"name"} if table.record is Branch else set()
     made |= {SEASONAL_COLUMNS[table.name]} if layout.seasonal else set()
+    made |= {"energy_mwh"} if layout.duration else set()
     return [f.name for f in fields_of(table.record) if is_needed(f) and f.name not in made]
 
 
@@ -223,8 +242,9 @@ def _find_seasons(
     found: dict[str, list[Place]] = {}
     for at, season, rest in _with_seasons(headings, context.seasons):
         # Beside a column of capacity, a bare month could be a cost, an energy or a share.
-        bare = not squeezed(rest) and column not in layout.declared
-        meaning = meaning_of(column if bare else rest, table.record)
+        meaning = meaning_of(rest, table.record)
+        if not meaning and column not in layout.declared:
+            meaning = meaning_of(f"{rest} MW", table.record)
         if meaning and meaning.field.name == column:
             found.setdefault(season, []).append(_place(at, headings[at], meaning, context))
     for season, places in found.items():

@@ -13,7 +13,6 @@ from firmgrid.io.names import Heading, is_total, key, read_name, write_name
 from firmgrid.io.numbers import write_number
 from firmgrid.io.output import as_text, from_text
 from firmgrid.io.sheet import Row, Sheet
-from firmgrid.io.units import is_unit, squeezed
 from firmgrid.model.columns import Field, Record, fields_of
 from firmgrid.model.components import BUS_LOAD, Branch, LoadLevel
 from firmgrid.model.naming import listed, split_names, unknown
@@ -40,6 +39,8 @@ class Reading:
     missing_columns: list[str] = field(default_factory=list)
     headings: dict[str, str] = field(default_factory=dict)
     """What messages call each column that the sheet has."""
+    aliases: dict[str, str] = field(default_factory=dict)
+    """The name of each record by any second name or number that it alone has."""
     seasonal: list[dict[str, float]] = field(default_factory=list)
     """For each record, its capacity or rating by season or month."""
     notes: list[str] = field(default_factory=list)
@@ -49,9 +50,9 @@ class Reading:
 def read_records(sheet: Sheet, table: Table, context: Context) -> Reading:
     """A sheet's records, not yet validated."""
     reading, buses = Reading(), context.buses
+    if not context.format_1:
+        sheet.take_units()
     rows = list(sheet.rows(reading.problems))
-    if rows and not context.format_1 and _holds_units(rows[0]):
-        _add_units(sheet, rows.pop(0), context)
     layout = lay_out(sheet, table, rows, context)
     reading.missing_columns = check_header(sheet, table, layout, context, reading.problems)
     for stranger in [name for name in layout.bus_loads if name not in buses]:
@@ -71,9 +72,14 @@ def read_records(sheet: Sheet, table: Table, context: Context) -> Reading:
         entries.append((row, _values(row, table, layout, cells)))
         reading.row_numbers.append(row[0])
         reading.seasonal.append(_seasonal(row, layout, cells, sheet, reading.problems))
-    said = [*cells.doubts, *_fill(context, entries), *_make_names(table, layout, entries)]
+    said = [
+        *dict.fromkeys(cells.doubts),
+        *_fill(context, entries),
+        *_make_names(table, layout, entries),
+    ]
     if table.record is Storage:
         said += [*_round_trip(layout, entries), *_time_outages(layout, entries)]
+    reading.aliases = _aliases(layout, entries)
     reading.records = [table.record(**values) for _, values in entries]
     reading.notes = list(_notes(sheet, layout, said))
     return reading
@@ -119,22 +125,13 @@ def _is_plain(extra: str, table: Table) -> bool:
     return extra in _ALWAYS_EXTRA and meaning_of(extra, table.record) is None
 
 
-def _holds_units(row: Row) -> bool:
-    """Whether the row is a second line of the header, such as `, MW, %, h`."""
-    filled = [text for cell in row[1] if (text := squeezed(cell))]
-    return bool(filled) and not squeezed(row[1][0]) and all(map(is_unit, filled))
-
-
-def _add_units(sheet: Sheet, units: Row, context: Context) -> None:
-    for at, (heading, unit) in enumerate(zip(sheet.headings, units[1], strict=True)):
-        said = squeezed(heading.name).endswith(squeezed(unit))
-        if not (said or heading.literal or heading.blank or at in context.renamed):
-            sheet.headings[at] = Heading(f"{heading.name} ({unit.strip(' ()[]')})")
-
-
 def _values(row: Row, table: Table, layout: Layout, cells: Cells) -> dict[str, Any]:
     values: dict[str, Any] = dict.fromkeys(field.name for field in fields_of(table.record))
     values |= {name: cells.value(place, row) for name, place in layout.declared.items()}
+    if layout.duration:
+        power, hours = values["power_mw"], cells.value(layout.duration, row)
+        known = isinstance(power, float) and isinstance(hours, float)
+        values["energy_mwh"] = power * hours if known else hours
     if layout.bus_loads:
         loads = {
             bus: cells.value(Place(at, bus, _LOAD_AT_BUS), row)
@@ -155,6 +152,16 @@ def _seasonal(
                 problems.append(sheet.problem(cause, row[0], place.heading))
             figures[season] = 0.0 if cause else value
     return figures
+
+
+def _aliases(layout: Layout, entries: Entries) -> dict[str, str]:
+    pairs = {
+        (read_name(cells[place.at]), values["name"])
+        for place in layout.passed_over.get("name", ())
+        for (_, cells), values in entries
+    }
+    owners = Counter(alias for alias, _ in pairs)
+    return {alias: name for alias, name in pairs if owners[alias] == 1}
 
 
 def _fill(context: Context, entries: Entries) -> Iterator[str]:
@@ -218,6 +225,8 @@ def _notes(sheet: Sheet, layout: Layout, said: list[str]) -> Iterator[str]:
         understood(place, f"{place.meaning.field.name} in {season}")
         for season, place in layout.seasonal.items()
     ]
+    if layout.duration:
+        read.append(understood(layout.duration, "the hours for which power_mw lasts"))
     if read:
         yield f"In {sheet.label}, read {', '.join(read)}."
     for name, others in layout.passed_over.items():

@@ -26,6 +26,7 @@ OUTPUT_WORDS = (
 _SERIES_WORDS = ("hourly", "profile", "profiles", "timeseries", "series", "shapes", "8760")
 _UNIT = r"(?:in )?([kmg]w(?:h|e|ac)?|mva|%|p\.?u\.?)"
 _WITH_UNIT = re.compile(rf"[(\[] ?{_UNIT} ?[)\]]\Z|(?<![^\s_,/-]){_UNIT}\Z|(%)\Z", re.IGNORECASE)
+_FULL_WIDTH = str.maketrans("\uff08\uff09\uff3b\uff3d\uff05", "()[]%")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _PART = re.compile(r"(bus|node|substation|zone|area|region|unit|gen|generator|plant|)(name|id)?")
 _FIRST_ROWS = 24
@@ -56,7 +57,7 @@ def split_unit(heading: str) -> tuple[str, str]:
     >>> split_unit("Sunvale Solar (MW)"), split_unit("load_kw"), split_unit("BMW")
     (('Sunvale Solar', 'mw'), ('load', 'kw'), ('BMW', ''))
     """
-    if found := _WITH_UNIT.search(heading):
+    if found := _WITH_UNIT.search(heading.translate(_FULL_WIDTH)):
         return heading[: found.start()].rstrip(" _,/-"), squeezed(found[found.lastindex or 0])
     return heading, ""
 

@@ -11,6 +11,7 @@ from firmgrid.io import limits
 from firmgrid.io.diagnostics import shown, warn
 from firmgrid.io.names import Heading, key
 from firmgrid.io.numbers import Notation, is_number
+from firmgrid.io.units import is_unit, squeezed
 
 HEADER_WITHIN_ROWS = 50
 _BRACKETS = re.compile(r"(?<=\S)\s*[(\[].*")
@@ -93,6 +94,17 @@ class Sheet:
 
             self.grid = replace(self.grid, rows=narrower)
             self.headings = [x for at, x in enumerate(self.headings) if at not in places]
+
+    def take_units(self) -> None:
+        """Add to the headings any second line of the header, such as `, MW, %, h`."""
+        number, cells = next(self.rows([]), (0, [""]))
+        units = list(map(squeezed, cells))
+        if units[0] or not any(units) or not all(map(is_unit, filter(None, units))):
+            return
+        self.header_row = number
+        for at, (heading, unit) in enumerate(zip(self.headings, units, strict=True)):
+            if not (squeezed(heading.name).endswith(unit) or heading.literal or heading.blank):
+                self.headings[at] = Heading(f"{heading.name} ({cells[at].strip(' ()[]')})")
 
     def problem(self, cause: str, row: int | None = None, column: str | None = None) -> Problem:
         """A problem in this table."""

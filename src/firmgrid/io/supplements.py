@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from firmgrid.io.records import Reading
 from firmgrid.io.series import split_unit
 from firmgrid.io.times.stamps import month_number
 from firmgrid.io.units import squeezed
+from firmgrid.io.unused import unused_columns
 from firmgrid.model.calendar import MONTHS
 from firmgrid.model.columns import Column, Component, fields_of
 from firmgrid.model.components import CONNECTION, Bus
@@ -56,6 +58,7 @@ class Supplements:
         self, tables: dict[str, list[Any]], seasonal: dict[str, list[dict[str, float]]], read: Read
     ) -> None:
         self._tables, self._seasonal, self._read = tables, seasonal, read
+        self._loads: dict[str, float] = {}
         self.problems: list[Problem] = []
         self.notes: list[str] = []
 
@@ -79,28 +82,38 @@ class Supplements:
                 return False
             self.problems += reading.problems
             self.notes += reading.notes
-            faulty = {problem.row for problem in reading.problems}
+            faulty, seen = {problem.row for problem in reading.problems}, set()
+            if table is _LOAD_TABLE:
+                self._sum_loads(reading, source.title)
             for entry, (name, row) in enumerate(zip(names, reading.row_numbers, strict=True)):
                 faults = [] if row in faulty else list(_faults(reading.records[entry]))
                 if name not in places:
                     noun = "bus" if target == "buses" else table.noun
                     faults.append((column, unknown(noun, str(name), places)))
-                elif table is not _LOAD_TABLE and name in names[:entry]:
+                elif table is not _LOAD_TABLE and name in seen:
                     faults.append((column, f"{name!r} already has a row"))
                 elif row not in faulty and not faults:
                     faults += self._join(target, places[name], reading, entry)
+                seen.add(name)
                 self.problems += [
                     Problem(cause, file, row, reading.headings.get(at, at)) for at, cause in faults
                 ]
             return True
         return False
 
+    def _sum_loads(self, reading: Reading, title: str) -> None:
+        loads: list[Any] = reading.records
+        self._loads, out = defaultdict[str, float](float), 0.0
+        for load in (load for load in loads if isinstance(load.load_mw, float)):
+            self._loads[load.bus] += load.load_mw * (load.in_service is True)
+            out += load.load_mw * (load.in_service is False)
+        rest = f", but for {out:g} MW that is not in service" if out else ""
+        self.notes.append(f"Each bus has the sum of its loads in {title!r}{rest}.")
+
     def _join(self, table: str, at: int, reading: Reading, entry: int) -> Iterator[tuple[str, str]]:
         part, more = self._tables[table][at], reading.records[entry]
         if isinstance(more, _Load):
-            loads = (x for x in reading.records if isinstance(x, _Load) and x.bus == more.bus)
-            sizes = (load.load_mw for load in loads if load.in_service is True)
-            given = {"load_mw": sum((mw for mw in sizes if isinstance(mw, float)), 0.0)}
+            given = {"load_mw": self._loads[more.bus]}
         else:
             fields = (x for x in fields_of(type(more)) if x.name not in _IDENTITY)
             given = {x.name: new for x in fields if (new := getattr(more, x.name)) != x.default}
@@ -108,7 +121,7 @@ class Supplements:
         for field in (x for x in fields_of(type(part)) if x.name in given):
             if (old := getattr(part, field.name)) not in (field.default, given[field.name]):
                 yield field.name, f"gives {given[field.name]!r}, but the {table} have {old!r}"
-        extra = {**more.extra, **part.extra}
+        extra = {**{name: more.extra[name] for name in unused_columns([more])}, **part.extra}
         self._tables[table][at] = dataclasses.replace(part, **given, extra=extra)
 
 

@@ -85,7 +85,8 @@ class Generator(Repairable, Component):
         float,
         megawatts(
             "Output when fully available",
-            names="net dependable capacity, dependable capacity, net capacity, Pmax, "
+            names="net dependable capacity, dependable capacity, net capacity, "
+            "net capability, capability, Pmax, "
             "max capacity, maximum capacity, max output, installed capacity, ICAP, "
             "rated capacity, rated power, Pnom, nameplate capacity, nameplate, rating, size, "
             "cap",

@@ -53,7 +53,7 @@ TABLES = (
     ),
     Table("common_modes", CommonMode, "common mode"),
     Table("load_uncertainty", LoadFactor, "load factor"),
-    Table("wind_farms", WindFarm, "wind farm"),
+    Table("wind_farms", WindFarm, "wind farm", part_names="wind"),
     Table("power_curves", PowerPoint, "power point"),
     Table(
         "storage",

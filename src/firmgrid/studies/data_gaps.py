@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from firmgrid.io.headings import meaning_of
 from firmgrid.io.profiles import profiles_named
 from firmgrid.io.seasons import BY_MONTH
+from firmgrid.io.series import words_in
 from firmgrid.io.unused import unused_columns
 from firmgrid.model.columns import Record
 from firmgrid.model.components import DEFAULT_PROFILE, Generator
@@ -53,6 +54,13 @@ def data_gaps(
             f"{listed(map(repr, idle))}: a part that should must name it in its column profile.",
             tuple(idle),
         )
+    if network.series and (
+        firm := [x.name for x in network.generators if _lacks_weather(x, network)]
+    ):
+        message = f"These are of wind or sun by their type, but follow no profile: {listed(firm)}."
+        yield Finding(
+            "no_profile", f"{message} They count at full output in every hour.", tuple(firm)
+        )
     if fleet_never_fails(network):
         message = "No generator has outage data, so none ever fails and the risk is understated."
         yield Finding("no_outage_data", message)
@@ -74,6 +82,11 @@ def fleet_never_fails(network: Network) -> bool:
     steady = [unit for unit in units if not is_variable(unit, network)] or units
     modelled = network.generator_states or any(unit.unavailability for unit in units)
     return bool(units) and not modelled and not any(unit.has_outage_data for unit in steady)
+
+
+def _lacks_weather(unit: Generator, network: Network) -> bool:
+    of_weather = not words_in(unit.type or "").isdisjoint(("solar", "pv", "wind"))
+    return of_weather and unit.capacity_mw > 0 and not is_variable(unit, network)
 
 
 def _unused_columns(network: Network) -> Iterator[Finding]:
