@@ -96,6 +96,7 @@ def test_a_fault_below_a_row_that_is_left_out_keeps_its_row_and_heading(tables):
         ("generators", "Capacity in kW", "2500 kW", "capacity_mw", 2.5),
         ("generators", "P_max_GW", "1.2", "capacity_mw", 1200),
         ("generators", "MTTR (days)", "2.5", "mttr_h", 60),
+        ("generators", "Avg. repair time (hr)", "30", "mttr_h", 30),
         ("generators", "SRMC (ct/kWh)", "4.5", "cost_per_mwh", 45),
         ("generators", "Var. cost, EUR per MWh", "30", "cost_per_mwh", 30),
         ("generators", "Start-up cost (k$)", "3", "start_cost", 3000),
@@ -197,7 +198,7 @@ def test_buses_by_number_stores_by_duration_and_dashes_for_blanks(tables):
     network = tables.load(
         buses="Bus Number,Bus Name,Pd\n101,Plant,0\n102,Town,90\n",
         generators="Unit,Bus,Pmax,FOR,MTTR\nG,101,99,0.02,-\n",
-        Lines="From Bus,To Bus,Rate A\n101,Town,50\n",
+        Lines="From Bus No.,To Bus #,Rate A\n101,Town,50\n",
         Batteries="Name,Bus,MW,Duration (h)\nS,102,10,4\n",
     )
     (unit,), (line,), (store,) = network.generators, network.branches, network.storage

@@ -69,6 +69,12 @@ def test_hourly_mw_reads_the_same_however_it_is_laid_out(tables, tmp_path, files
     assert fg.load(tmp_path / "saved") == network
 
 
+def test_the_units_of_a_plant_share_its_output(tables):
+    generators = "Plant,Unit,Bus,MW\nHill,1,Town,30\nHill,2,Town,10\nCoal,1,Town,90\n"
+    network = tables.load(generators=generators, Wind=timed("Hill (MW)", 20, 4))
+    np.testing.assert_allclose([hourly(network, f"Hill {n}") for n in "12"], [[15, 3], [5, 1]])
+
+
 def test_hourly_loads_give_the_peaks_that_the_buses_lack_or_understate(tables):
     load = timed("1,2,3", "10,0.2,5", "20,0.4,8")
     generators = "name,bus,Pmax\nG,1,50\n"

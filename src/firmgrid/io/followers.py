@@ -12,16 +12,27 @@ import numpy as np
 
 from firmgrid.arrays import Floats
 from firmgrid.errors import Problem
+from firmgrid.io.headings import meaning_of
 from firmgrid.io.names import key, tidy
 from firmgrid.io.series import LOAD_WORDS, OUTPUT_WORDS, Series, split_unit, words_in
 from firmgrid.model.columns import fields_of
-from firmgrid.model.components import DEFAULT_PROFILE
+from firmgrid.model.components import DEFAULT_PROFILE, Generator
 from firmgrid.model.naming import listed, unknown
 from firmgrid.model.tables import TABLES
 
 _OWN_OUTPUT = ("output", "generation", "gen", "unit", "production", "availability", "cf")
 _AFFIX = "|".join(
-    (*LOAD_WORDS, *_OWN_OUTPUT, "bus", "profile", "value", "hourly", "capacity factor")
+    (
+        *LOAD_WORDS,
+        *_OWN_OUTPUT,
+        "bus",
+        "zone",
+        "area",
+        "profile",
+        "value",
+        "hourly",
+        "capacity factor",
+    )
 )
 _AFFIXES = re.compile(rf"\A({_AFFIX})(\Z|[\s_:-]+|(?=\d))|[\s_:-]+({_AFFIX})\Z", re.IGNORECASE)
 _WHOLE_LOAD = re.compile(r"(system|total|national|hourly)+|(system|total|hourly)*(loads?|demand)")
@@ -133,7 +144,7 @@ class Followers:
         return _Link(one, stem or one.title, [])
 
     def _parts_called(self, text: str, one: Series, heading: str) -> list[_Follower]:
-        """The bus or the unit of this name; or else the buses of an area, or units of a type."""
+        """The bus or the unit of this name; or else the buses of an area, or units of a plant or type."""
 
         def called(table: str, column: str) -> list[_Follower]:
             return self._by_key.get((table, column, key(tidy(text))), [])
@@ -142,7 +153,7 @@ class Followers:
         said = said or words_in(one.title) & {*LOAD_WORDS, *OUTPUT_WORDS}
         of_load, of_output = (bool(said & {*words}) for words in (LOAD_WORDS, OUTPUT_WORDS))
         buses = called("buses", "name") or called("buses", "area")
-        units = called("generators", "name") or called("generators", "type")
+        units = next(filter(None, (called("generators", x) for x in ("name", "plant", "type"))), [])
         if of_output and not of_load:
             at_bus = called("generators", "bus")
             kinds = {x: words_in(f"{self._part(x).type} {self._part(x).name}") for x in at_bus}
@@ -190,17 +201,17 @@ class Followers:
             if not one.unit and values.max() == 100 != self._size(link.followers):
                 self._refuse(one, "peaks at 100, so it may be in MW or in %: add (MW) or (%) to it")
             return self._of_load(link) if link.is_load else self._of_output(link)
-        is_speed = any(follower.column == "speed_profile" for follower in link.followers)
-        if not (link.is_load or is_speed or one.unit) and values.max() > 1:
-            cause = f"{values.max():g} is outside [0, 1]: if it is no fraction, add (MW) or (%) to"
-            self._refuse(one, f"{cause} the heading", values.argmax())
-            return np.zeros(len(values))
         if link.guessed or link.name != one.heading or one.unit:
             self._say_how(link, "in %" if one.unit == "%" else "in fractions")
         if self._strays_above_one(link):
             above = f"{np.count_nonzero(values > 1):,} hours of {{}} are above 1"
             self._say(one, f"{above}, up to {values.max():g}, and are cut to 1")
             return np.minimum(values, 1.0)
+        is_speed = any(follower.column == "speed_profile" for follower in link.followers)
+        if not (link.is_load or is_speed or one.unit) and values.max() > 1:
+            cause = f"{values.max():g} is outside [0, 1]: if it is no fraction, add (MW) or (%) to"
+            self._refuse(one, f"{cause} the heading", values.argmax())
+            return np.zeros(len(values))
         if link.is_load and not one.unit and (most := values.max()) > _LARGEST_SHAPE:
             peak = self._size(link.followers)
             self._doubts.append(
@@ -324,4 +335,12 @@ def _parts_by_key(tables: dict[str, list[Any]]) -> dict[tuple[str, str, str], li
             for column in columns if part.profile is None else ():
                 if label := getattr(part, column):
                     found[table, column, key(label)].append(_Follower(table, at))
+    headings = {heading for unit in tables["generators"] for heading in unit.extra}
+    for heading in sorted(headings):
+        if (meaning := meaning_of(heading, Generator)) and meaning.field.name == "name":
+            for at, unit in enumerate(tables["generators"]):
+                if unit.profile is None and heading in unit.extra:
+                    plant = found["generators", "plant", key(unit.extra[heading])]
+                    if (follower := _Follower("generators", at)) not in plant:
+                        plant.append(follower)
     return found

@@ -1,5 +1,6 @@
 """Which column a heading means, and in what unit."""
 
+import dataclasses
 import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
@@ -19,7 +20,9 @@ _CIRCUIT = re.compile(r"(ckt|cct|circuit)(id|no|number)?|id")
 _DESCRIPTIVE = re.compile(
     r"label|type|windingof|lon|lng|longitude|lat|latitude|x|y|length(km|miles)?|id|uid|ckt|circuit"
 )
-_LONGEST = 80
+_AVERAGE = re.compile(r"\A(average|avg|mean)")
+_KINDS_OF_NAME = ("name", "id", "number", "num", "no", "code")
+_LONGEST, _LAST = 80, 100
 
 T = TypeVar("T")
 
@@ -69,9 +72,15 @@ def meaning_of(heading: str, record: type[Record]) -> Meaning | None:
         for field, rank, needs_unit in names.get(text[:end], ()):
             if not unit and not needs_unit:
                 return Meaning(field, rank)
+            if field.column.kind == "text" and unit in _KINDS_OF_NAME:
+                return Meaning(field, rank + _LAST * (1 + _KINDS_OF_NAME.index(unit)))
             has_unit = field.column.kind == "number" and unit
             if has_unit and (factor := factor_of(unit, field.column.unit)):
                 return Meaning(field, rank, unit, factor)
+    # An average time or rate is what the column means, but an average load is not a peak.
+    if (plain := _AVERAGE.sub("", text)) != text and (found := meaning_of(plain, record)):
+        is_mean = found.field.column.unit in ("h", "1/yr", "1/km/yr")
+        return dataclasses.replace(found, exact=False) if is_mean else None
     return None
 
 

@@ -11,7 +11,7 @@ from firmgrid.model.outage import AGREEMENT, FAILURE_COUNTS, Repairable
 
 DEFAULT_PROFILE = "load"
 BUS_LOAD = megawatts("Load of one bus at one level")
-BUS_NAMES = "bus name, node, substation, busbar, bus id, bus number, bus no, node name, node id"
+BUS_NAMES = "bus name, node, substation, busbar"
 CONNECTION = text(
     "Where it is connected",
     refers_to="buses",
@@ -27,7 +27,7 @@ class Bus(Component):
         str,
         text(
             "Unique among buses",
-            names=f"bus, {BUS_NAMES}, substation name, bus i, station, site, id, number",
+            names=f"bus, {BUS_NAMES}, bus i, station, site, id, number",
         ),
     ]
     _: KW_ONLY
@@ -63,7 +63,7 @@ class Bus(Component):
             names="VOLL, value of lost load, IEAR, VCR, cost of unserved energy, CENS",
         ),
     ] = None
-    area: Annotated[str | None, text("A label", names="zone, region, area name, zone name")] = None
+    area: Annotated[str | None, text("A label", names="zone, region")] = None
 
 
 @dataclass(frozen=True)
@@ -141,8 +141,8 @@ class Branch(Repairable, Component):
         text(
             "One end",
             refers_to="buses",
-            names="from, from bus name, from node, from substation, from station, "
-            "from bus number, Fbus, bus from, sending end, sending bus, HV bus, bus A, bus0",
+            names="from, from node, from substation, from station, "
+            "Fbus, bus from, sending, sending end, sending bus, HV bus, bus A, bus0",
         ),
     ]
     to_bus: Annotated[
@@ -150,8 +150,8 @@ class Branch(Repairable, Component):
         text(
             "The other end",
             refers_to="buses",
-            names="to, to bus name, to node, to substation, to station, to bus number, Tbus, "
-            "bus to, receiving end, receiving bus, LV bus, bus B, bus1",
+            names="to, to node, to substation, to station, Tbus, "
+            "bus to, receiving, receiving end, receiving bus, LV bus, bus B, bus1",
         ),
     ]
     rating_mw: Annotated[
