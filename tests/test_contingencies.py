@@ -161,3 +161,23 @@ def test_the_command_prints_saves_and_reports(run, run_json, tmp_path):
     assert "L5,L8" in pd.read_csv(tmp_path / "ranking.csv").outages.tolist()
     assert "L5,L8" in fg.write_report(tmp_path).read_text(encoding="utf-8")
     assert "order must be" in run("contingencies", "rbts", "--order", 3, code=2).stderr
+
+
+def test_wind_is_at_its_mean_and_is_no_contingency():
+    speeds = {"cut_in_ms": 3, "rated_ms": 12, "cut_out_ms": 25}
+    weibull = {"weibull_scale_ms": 8, "weibull_shape": 2}
+    network = fg.Network(
+        buses=[fg.Bus("A", load_mw=100)],
+        generators=[fg.Generator("G", bus="A", capacity_mw=100, forced_outage_rate=0.1)],
+        wind_farms=[fg.WindFarm("W", bus="A", turbines=10, turbine_mw=2, **speeds, **weibull)],
+    )
+    (row,) = fg.contingencies(network).breakdowns["contingencies"]
+    assert row["risk"].value == pytest.approx(fg.assess(network).eens.value, rel=1e-3)
+
+
+def test_a_ranking_that_is_empty_or_cut_short_says_so(rbts, run, tmp_path):
+    assert "N-2" in run("contingencies", "rbts", "--load-scale", 0, "--out", tmp_path).stdout
+    assert fg.load_result(tmp_path).tables["ranking"].empty
+    result = fg.contingencies(rbts, max_seconds=1e-9)
+    assert (result.converged, result.breakdowns["orders"][0]["solved"]) == (False, 0)
+    assert "stopped at its limit" in result.notes[0]
