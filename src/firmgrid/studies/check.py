@@ -1,7 +1,6 @@
 """What a planner should know about a valid network before trusting its indices."""
 
 from collections.abc import Iterator
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +15,6 @@ from firmgrid.system.kernels.states import States
 if TYPE_CHECKING:
     import networkx as nx
 
-_BREAKS_NAMED = 20
 _PERIODS_PER_BATCH = 2048
 
 
@@ -33,15 +31,8 @@ def check(network: Network, *, flow: Flow | None = None) -> list[Finding]:
         *_radial_loads(graph),
         *_base_case(grid),
         *data_gaps(network, flow),
-        *_time_breaks(network),
         *_lesser_gaps(network),
     ]
-
-
-def _time_breaks(network: Network) -> Iterator[Finding]:
-    faults = network.calendar.faults(len(network.weather_years) or 1) if network.calendar else ()
-    for fault in islice(faults, _BREAKS_NAMED):
-        yield Finding("time_break", f"The hours of the profiles are not consecutive: {fault.text}.")
 
 
 def _summary(graph: "nx.MultiGraph[str]", buses: list[str]) -> str:
