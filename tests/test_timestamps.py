@@ -243,7 +243,7 @@ def test_a_gap_or_a_repeat_is_named_with_its_row_and_in_results(read, rows, row,
         network = read({"time": (DAYS - 48 * HOUR)[rows]})
     assert network.hours == len(rows)
     assert message in fg.assess(network).notes[0]
-    assert sum(message in finding.message for finding in fg.check(network)) == 1
+    assert message in next(x.message for x in fg.check(network) if x.kind == "time_break")
 
 
 def test_the_clocks_change_only_once_in_a_season(read):

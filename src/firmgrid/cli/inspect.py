@@ -94,7 +94,7 @@ def check(network: "fg.Network", flow: Any, as_json: bool) -> None:
             name=network.name, **_sizes(network)
         )
     )
-    for line in (*network.notes, *(finding.message for finding in findings)):
+    for line in dict.fromkeys((*network.notes, *(finding.message for finding in findings))):
         say(f"- {line}")
 
 

@@ -31,8 +31,15 @@ def check(network: Network, *, flow: Flow | None = None) -> list[Finding]:
         *_radial_loads(graph),
         *_base_case(grid),
         *data_gaps(network, flow),
+        *_time_breaks(network),
         *_lesser_gaps(network),
     ]
+
+
+def _time_breaks(network: Network) -> Iterator[Finding]:
+    years = len(network.weather_years) or 1
+    if network.calendar and any(network.calendar.faults(years)):
+        yield Finding("time_break", network.calendar.notes(years)[0])
 
 
 def _summary(graph: "nx.MultiGraph[str]", buses: list[str]) -> str:
