@@ -247,10 +247,15 @@ def test_tables_go_by_other_names_and_come_in_parts(tables):
 
 
 def test_two_tables_of_one_kind_are_never_added_up_by_chance(tables):
-    with pytest.raises(fg.InputError, match="which would be read as part"):
-        fg.save(tables.load(Units=UNITS), tables.folder, overwrite=True)
-    assert "Units.csv is not used" in said(fg.load(tables.folder))
+    assert "Units.csv is not used" in said(tables.load(Units=UNITS))
     assert "and so is 'Plants'" in tables.refusal(generators=None, Units=UNITS, Plants=UNITS)
+
+
+def test_files_that_lie_where_a_network_is_saved_do_not_join_it(tables, rbts):
+    tables.load("[seasons]\nwet = [1]", Hydro="name,bus,MW\nDam,Town,9\n", Prices="a\n1\n")
+    (tables.folder / "mapping.toml").write_text("[tables]\ngone = 'buses'")
+    fg.save(rbts, tables.folder, overwrite=True)
+    assert fg.load(tables.folder) == rbts
 
 
 MAPPING = """

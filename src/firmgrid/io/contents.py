@@ -86,11 +86,6 @@ def other_name(title: str) -> str | None:
     return _OTHER_NAMES.get(plain_title(title))
 
 
-def is_part_name(title: str) -> bool:
-    """Whether a table of this name may hold some of the rows of one of the tables."""
-    return any(name == _kind_in(title) for name, _ in _PART_NAMES)
-
-
 def plain_title(title: str) -> str:
     """A title, `squeezed`, without a number in front or a word such as "data" behind."""
     return _FILLER.sub("", squeezed(title))

@@ -13,19 +13,22 @@ from firmgrid.io.contents import (
     TABLE_NAMES,
     Layer,
     Source,
-    is_part_name,
     lookalike,
     other_name,
-    own_name,
 )
 from firmgrid.io.delimited import read_csv, write_csv
 from firmgrid.io.diagnostics import warn
 from firmgrid.io.mapping import MAPPING_FILE, NameMapping
 from firmgrid.io.names import key
 from firmgrid.io.output import write_files
-from firmgrid.io.series import is_series_title
-from firmgrid.io.settings import EXTENSION_KEYS, KEYS, read_settings, read_toml, write_settings
-from firmgrid.io.supplements import is_supplement
+from firmgrid.io.settings import (
+    EXTENSION_KEYS,
+    IGNORE_KEY,
+    KEYS,
+    read_settings,
+    read_toml,
+    write_settings,
+)
 from firmgrid.model.naming import unknown
 from firmgrid.model.network import Network
 
@@ -47,7 +50,7 @@ def read_folder(
     """
     chosen = _chosen_extensions(folder, extensions)
     problems: list[Problem] = []
-    sources, settings, settings_path = _open_layer(folder, KEYS, problems, besides)
+    sources, settings, settings_path = _open_layer(folder, (*KEYS, IGNORE_KEY), problems, besides)
     format_1 = settings.pop("format", None) == 1 and mapping is None
     layers = [Layer(sources, format_1)]
     settings = {"name": folder.resolve().name, "notes": []} | settings
@@ -59,7 +62,8 @@ def read_folder(
         settings["notes"] += own.get("notes", [])
         if isinstance(settings["name"], str):
             settings["name"] += f"+{path.name}"
-    if mapping is None and not format_1 and os.path.lexists(folder / MAPPING_FILE):
+    unwanted = MAPPING_FILE in settings.pop(IGNORE_KEY, ()) or format_1
+    if mapping is None and not unwanted and os.path.lexists(folder / MAPPING_FILE):
         mapping = folder / MAPPING_FILE
 
     def absent(table: str) -> Problem:
@@ -88,13 +92,13 @@ def write_folder(network: Network, folder: Path, *, overwrite: bool) -> None:
     if existing and not overwrite:
         cause = f"already holds {', '.join(existing)}: choose another folder, or overwrite them"
         raise InputError(Problem(cause, str(folder)))
-    if is_folder(folder) and (others := [path.name for path in other_tables(folder)]):
-        cause = f"holds {', '.join(others)}, which would be read as part of the network: choose "
-        raise InputError(Problem(f"{cause}another folder", str(folder)))
+    # Whatever else is there would be read as part of the network, or named in its notes.
+    beside = [*_csv_files(folder), *folder.glob(MAPPING_FILE)] if is_folder(folder) else []
+    ignored = [path.name for path in beside if path.name not in existing]
     files = {
         f"{name}.csv": write_csv(rows, str(folder / f"{name}.csv"))
         for name, rows in disassemble(network).items()
-    } | {SETTINGS_FILE: write_settings(network)}
+    } | {SETTINGS_FILE: write_settings(network, ignored)}
     # A file keeps its spelling: where case is ignored, removing Buses.csv would remove buses.csv.
     spelt = {found[name][0].name if name in found else name: text for name, text in files.items()}
     write_files(folder, spelt, remove=existing)
@@ -115,12 +119,10 @@ def network_files(folder: Path) -> dict[str, list[Path]]:
     return found
 
 
-def other_tables(folder: Path) -> list[Path]:
-    """The files that are read for their names, though these are not the tables' own."""
-    titles = {path: path.stem for path in _csv_files(folder) if not own_name(path.stem)}
-    tests = other_name, is_part_name, is_series_title, is_supplement
-    named = [path for path, title in titles.items() if any(test(title) for test in tests)]
-    return named + [path for path in entries_in(folder) if path.name == MAPPING_FILE]
+def has_other_names(folder: Path) -> bool:
+    """Whether it holds a mapping file, or buses or generators under another name."""
+    tables = {other_name(path.stem) for path in _csv_files(folder)}
+    return os.path.lexists(folder / MAPPING_FILE) or not tables.isdisjoint(("buses", "generators"))
 
 
 def _csv_files(folder: Path) -> list[Path]:
@@ -140,8 +142,14 @@ def _open_layer(
     path = found.get(SETTINGS_FILE, [folder / SETTINGS_FILE])[0]
     settings = read_settings(path, problems, keys) if SETTINGS_FILE in found else {}
     _warn_of_lookalikes(folder, found)
-    apart = {*map(os.path.abspath, twins), besides and os.path.abspath(besides)}  # noqa: PTH100
-    tables = (table for table in _csv_files(folder) if os.path.abspath(table) not in apart)  # noqa: PTH100
+    ignored = settings.get(IGNORE_KEY, [])
+    if not isinstance(ignored, list) or not all(isinstance(name, str) for name in ignored):
+        problems.append(Problem(f'{IGNORE_KEY} must be a list, such as ["old.csv"]', str(path)))
+        settings[IGNORE_KEY] = ignored = []
+    apart = {*twins, *(folder / name for name in ignored)}
+    if besides and os.path.realpath(besides.parent) == os.path.realpath(folder):
+        apart.add(folder / besides.name)
+    tables = (table for table in _csv_files(folder) if table not in apart)
     return [Source(x.stem, str(x), partial(read_csv, x)) for x in tables], settings, path
 
 

@@ -144,7 +144,7 @@ class Followers:
         return _Link(one, stem or one.title, [])
 
     def _parts_called(self, text: str, one: Series, heading: str) -> list[_Follower]:
-        """The bus or unit of this name; or the buses of an area, or units of a plant or type."""
+        """The bus or the unit of this name, or else those of an area, a plant or a type."""
 
         def called(table: str, column: str) -> list[_Follower]:
             return self._by_key.get((table, column, key(tidy(text))), [])

@@ -17,6 +17,7 @@ from firmgrid.model.network import Network
 FORMAT = 2
 """In format 1, a table or a column was known by its own name alone."""
 KEYS = ("name", "description", "source", "notes", "base_mva", "needs_outage_data")
+IGNORE_KEY = "ignore"
 EXTENSION_KEYS = ("description", "notes")
 
 
@@ -71,6 +72,6 @@ def settings_of(network: Network) -> dict[str, Any]:
     return {"format": FORMAT} | {key: one for key, one in values.items() if one not in ((), False)}
 
 
-def write_settings(network: Network) -> str:
-    """The text of a network's network.toml."""
-    return tomli_w.dumps(settings_of(network))
+def write_settings(network: Network, ignored: Sequence[str] = ()) -> str:
+    """The text of a network's network.toml. The `ignored` files beside it are no part of it."""
+    return tomli_w.dumps(settings_of(network) | ({IGNORE_KEY: list(ignored)} if ignored else {}))

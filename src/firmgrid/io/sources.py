@@ -5,18 +5,16 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from firmgrid.errors import InputError, Problem
-from firmgrid.io.contents import other_name
 from firmgrid.io.encoding import code_page
 from firmgrid.io.folder import (
     SETTINGS_FILE,
     describe_extensions,
+    has_other_names,
     is_folder,
     network_files,
-    other_tables,
     read_folder,
 )
 from firmgrid.io.formats.detection import read_foreign
-from firmgrid.io.mapping import MAPPING_FILE
 from firmgrid.io.outage_table import notes_on_gaps, with_outage_table
 from firmgrid.io.remarks import Imported, Remarks, caveats
 from firmgrid.io.typical import with_typical_outages
@@ -141,14 +139,10 @@ def built_in_networks() -> list[str]:
 def _holds_network(path: Path) -> bool:
     """Whether this is a network folder, even an incomplete one."""
     files = network_files(path).keys() if is_folder(path) else set()
-    if files and os.path.lexists(path / "result.json"):
-        # Results have a table of buses too.
+    if os.path.lexists(path / "result.json"):
+        # Results have tables of buses and units too.
         return SETTINGS_FILE in files or "generators.csv" in files
-    return bool(files or (is_folder(path) and any(map(_is_telling, other_tables(path)))))
-
-
-def _is_telling(path: Path) -> bool:
-    return path.name == MAPPING_FILE or other_name(path.stem) in ("buses", "generators")
+    return bool(files) or (is_folder(path) and has_other_names(path))
 
 
 def _built_in_root() -> Path:
