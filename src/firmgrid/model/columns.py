@@ -92,6 +92,8 @@ class Column:
 
     def normalise(self, value: object) -> object:
         """Plain Python values for NumPy's, and text for a name given as a number."""
+        if value is None or isinstance(value, bool):
+            return value
         if self.kind == "flag" and isinstance(value, str | Real | np.bool_):
             return FLAG_WORDS.get(word, value) if (word := flag_word(str(value))) else None
         if self.is_list and isinstance(value, list | tuple):
@@ -99,7 +101,7 @@ class Column:
         if isinstance(value, str) and self.kind == "text":
             text = value.strip()
             return (text.lower() if self.choices else str(text)) or None
-        if isinstance(value, bool) or not isinstance(value, Real):
+        if not isinstance(value, Real):
             return value
         if isinstance(value, int) and value.bit_length() > 1023:
             return math.inf  # float() would overflow
