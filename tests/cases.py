@@ -89,6 +89,18 @@ def raw(version=33, transformers=None, header=None):
     return "\n".join([*lines, "Q", ""])
 
 
+RAWX = {
+    "caseid": {"fields": ["ic", "sbase", "rev", "title1"], "data": [0, 100, 35, "Valley"]},
+    "bus": {"fields": ["baskv", "ibus"], "data": [[230, 1], [115, 2]]},
+    "load": {"fields": ["ibus", "loadid", "stat", "pl"], "data": [[2, "1 ", None, 80]]},
+    "generator": {"fields": ["ibus", "machid", "pg", "pt"], "data": [[1, "A", 80, 100]]},
+    "transformer": {
+        "fields": ["ibus", "jbus", "kbus", "cw", "x1_2", "windv1", "wdg1rate1", "windv2"],
+        "data": [[1, 2, 0, 2, 0.1, 241.5, 50, 115]],
+    },
+}
+
+
 def pandapower_json(**changes):
     trafo = {"hv_bus": 1, "lv_bus": 2, "sn_mva": 40, "vn_hv_kv": 110, "vn_lv_kv": 20}
     trafo |= {"vk_percent": 10, "vkr_percent": 6, "tap_side": "hv", "tap_neutral": 0}
@@ -171,6 +183,17 @@ def write(folder, files):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, "utf-8")
     return folder
+
+
+def pypsa_town(folder, generators, hours=4, **others):
+    """A town of 80 MW, as the tables that PyPSA would read."""
+    files = {"buses": "name\ntown", "loads": "name,bus,p_set\nd,town,80", "generators": generators}
+    if hours:
+        files["snapshots"] = "\n".join(["snapshot", *map(str, range(hours))])
+    return write(folder, {f"{name}.csv": text + "\n" for name, text in (files | others).items()})
+
+
+EXTENDABLE = "name,bus,p_nom,p_nom_extendable,p_nom_min,p_nom_opt\n"
 
 
 def imported(folder, name, text, **options):

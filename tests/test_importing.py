@@ -1,12 +1,25 @@
 """Outage data for imported cases, the command, and mangled files of every kind."""
 
+import json
 import tempfile
 import warnings
 from pathlib import Path
 from random import Random
 
 import pytest
-from cases import MATPOWER, PYPSA, RTS_GMLC, imported, pandapower_json, raw, refusal, write
+from cases import (
+    EXTENDABLE,
+    MATPOWER,
+    PYPSA,
+    RAWX,
+    RTS_GMLC,
+    imported,
+    pandapower_json,
+    pypsa_town,
+    raw,
+    refusal,
+    write,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -61,6 +74,29 @@ def test_typical_values_are_those_of_rts79(rts79):
 def test_the_manual_lists_the_columns_of_an_outage_table():
     page = (Path(__file__).parents[1] / "docs" / "importing.md").read_text("utf-8")
     assert all(f"| `{column}` |" in page for column in OutageRule.__annotations__)
+
+
+def test_a_unit_that_a_pypsa_optimisation_retired_is_gone(tmp_path):
+    units = EXTENDABLE + "coal,town,100,True,0,-0.0\ngas,town,0,True,0,80"
+    folder = pypsa_town(tmp_path / "net", units)
+    table = (
+        write(tmp_path, {"outages.csv": "kind,forced_outage_rate\ngenerator,0.1"}) / "outages.csv"
+    )
+    network = fg.load(folder, outage_data=table)
+    result = fg.assess(network)
+    assert (network.installed_mw, result.lolp.value, result.eens.value) == pytest.approx(
+        (80, 0.1, 32)
+    )
+
+
+@pytest.mark.parametrize(("budget", "rate", "eens"), [(100, 0, 220), (0, 0, 320), (100, 1, 320)])
+def test_a_pypsa_energy_limit_holds_and_the_unit_fails_as_a_generator(tmp_path, budget, rate, eens):
+    folder = pypsa_town(
+        tmp_path / "net", f"name,bus,p_nom,e_sum_max\ndam,town,100,{budget}\nx,town,1e-9,"
+    )
+    table = write(tmp_path, {"outages.csv": f"kind,forced_outage_rate\ngenerator,{rate}"})
+    network = fg.load(folder, outage_data=table / "outages.csv")
+    assert fg.assess(network, quality=False).eens.value == pytest.approx(eens)
 
 
 def test_the_windings_of_a_transformer_fail_as_one(tmp_path):
@@ -152,7 +188,7 @@ SOURCES = {
     },
     "v30.raw": {"v30.raw": raw(30)},
     "v35.raw": {"v35.raw": raw(35)},
-    "v36.raw": {"v36.raw": raw(36)},
+    "case.rawx": {"case.rawx": json.dumps({"network": RAWX})},
     "net.json": {"net.json": pandapower_json()},
     "pypsa": {f"pypsa/{name}": text for name, text in PYPSA.items()},
     "SourceData": RTS_GMLC,

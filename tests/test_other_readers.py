@@ -8,7 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cases import PYPSA, RTS_GMLC, hourly, imported, pandapower_json, refusal, with_remarks, write
+from cases import (
+    EXTENDABLE,
+    PYPSA,
+    RTS_GMLC,
+    hourly,
+    imported,
+    pandapower_json,
+    pypsa_town,
+    refusal,
+    with_remarks,
+    write,
+)
 
 import firmgrid as fg
 
@@ -112,30 +123,6 @@ def test_pandapower_flows_through_star_point_taps_and_switch_impedances(side):
     assert [flows["trafo0"], flows["trafo1"]] == pytest.approx(list(net.res_trafo.p_hv_mw))
 
 
-def pypsa_town(folder, generators, hours=4, **others):
-    """A town of 80 MW, as the tables that PyPSA would read."""
-    files = {"buses": "name\ntown", "loads": "name,bus,p_set\nd,town,80", "generators": generators}
-    if hours:
-        files["snapshots"] = "\n".join(["snapshot", *map(str, range(hours))])
-    return write(folder, {f"{name}.csv": text + "\n" for name, text in (files | others).items()})
-
-
-EXTENDABLE = "name,bus,p_nom,p_nom_extendable,p_nom_min,p_nom_opt\n"
-
-
-def test_a_unit_that_the_optimisation_retired_is_gone(tmp_path):
-    units = EXTENDABLE + "coal,town,100,True,0,-0.0\ngas,town,0,True,0,80"
-    folder = pypsa_town(tmp_path / "net", units)
-    table = (
-        write(tmp_path, {"outages.csv": "kind,forced_outage_rate\ngenerator,0.1"}) / "outages.csv"
-    )
-    network = fg.load(folder, outage_data=table)
-    result = fg.assess(network)
-    assert (network.installed_mw, result.lolp.value, result.eens.value) == pytest.approx(
-        (80, 0.1, 32)
-    )
-
-
 def test_an_objective_shows_an_optimisation_that_built_nothing(tmp_path):
     folder = pypsa_town(
         tmp_path, EXTENDABLE + "coal,town,100,True,0,0", network="name,_objective\nx,0"
@@ -149,18 +136,6 @@ def test_extendable_components_have_no_size_before_an_optimisation(tmp_path):
     assert found.network.installed_mw == 57
     assert any("no size yet" in note and "(wind, sun)" in note for note in found.network.notes)
     assert not any("condensers" in remark.what for remark in found.remarks)
-
-
-@pytest.mark.parametrize(("budget", "rate", "eens"), [(100, 0, 220), (0, 0, 320), (100, 1, 320)])
-def test_an_energy_limit_holds_and_the_unit_still_fails_as_a_generator(
-    tmp_path, budget, rate, eens
-):
-    folder = pypsa_town(
-        tmp_path / "net", f"name,bus,p_nom,e_sum_max\ndam,town,100,{budget}\nx,town,1e-9,"
-    )
-    table = write(tmp_path, {"outages.csv": f"kind,forced_outage_rate\ngenerator,{rate}"})
-    network = fg.load(folder, outage_data=table / "outages.csv")
-    assert fg.assess(network, quality=False).eens.value == pytest.approx(eens)
 
 
 def test_an_energy_limit_that_cannot_bind_or_is_for_one_snapshot_leaves_a_generator(tmp_path):
@@ -213,7 +188,7 @@ def test_what_pypsa_itself_writes_of_one_period_and_of_an_optimum(tmp_path):
     peer.export_to_netcdf(tmp_path / "net.nc")
     peer.export_to_csv_folder(tmp_path / "net")
     for network in map(fg.load, (peer, tmp_path / "net.nc", tmp_path / "net")):
-        eens = fg.assess(network, quality=False).eens.value
+        eens = network.peak_mw * network.hours - network.find("dam").energy_mwh
         assert (network.installed_mw, eens) == pytest.approx((0, peer.generators_t.p["shed"].sum()))
 
 

@@ -179,7 +179,8 @@ def test_xiidm_under_other_names_and_with_an_hvdc_link(peer, tmp_path):
     theirs = peer.network.create_four_substations_node_breaker_network()
     text = theirs.save_to_string()
     (tmp_path / "grid.xiidm.gz").write_bytes(gzip.compress(text.encode()))
-    write(tmp_path, {"grid.xml": text, "grid.json": theirs.save_to_string("JIIDM")})
+    (tmp_path / "grid.xml").write_text(text, "utf-16")
+    write(tmp_path, {"grid.json": theirs.save_to_string("JIIDM")})
     first, *others = (fg.load(tmp_path / f"grid.{end}") for end in ("xml", "xiidm.gz", "json"))
     assert others == [first, first]
     assert (first.find("HVDC1").current, first.find("HVDC1").rating_mw) == ("hvdc", 300)

@@ -3,7 +3,7 @@ import re
 from pathlib import Path
 
 import pytest
-from cases import imported, raw, refusal, write
+from cases import RAWX, imported, raw, refusal, write
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -196,6 +196,11 @@ def test_a_file_without_its_section_of_switches(tmp_path, comment):
     assert imported(tmp_path, "case.raw", text)[0] == imported(tmp_path, "case.raw", raw(34))[0]
 
 
+def test_a_file_of_version_36_without_its_new_sections(tmp_path):
+    network = imported(tmp_path, "case.raw", raw(35, header="0,100,36"))[0]
+    assert network == imported(tmp_path, "case.raw", raw(36))[0]
+
+
 def test_branches_of_version_33_under_a_later_header(tmp_path):
     text = re.sub(r"LINE,(\d+)(,0){9}", r"\1", raw(34))
     assert imported(tmp_path, "case.raw", text)[0] == imported(tmp_path, "case.raw", raw(34))[0]
@@ -217,18 +222,6 @@ def test_a_multi_terminal_dc_line_carries_its_schedule(tmp_path, mode, first, se
     network = imported(tmp_path, "case.raw", raw().replace("Q\n", record))[0]
     links = [one for one in network.branches if one.to_bus == "MT_M"]
     assert [(one.rating_mw, one.reverse_rating_mw) for one in links] == [(30, 0), (0, 20), (0, 10)]
-
-
-RAWX = {
-    "caseid": {"fields": ["ic", "sbase", "rev", "title1"], "data": [0, 100, 35, "Valley"]},
-    "bus": {"fields": ["baskv", "ibus"], "data": [[230, 1], [115, 2]]},
-    "load": {"fields": ["ibus", "loadid", "stat", "pl"], "data": [[2, "1 ", None, 80]]},
-    "generator": {"fields": ["ibus", "machid", "pg", "pt"], "data": [[1, "A", 80, 100]]},
-    "transformer": {
-        "fields": ["ibus", "jbus", "kbus", "cw", "x1_2", "windv1", "wdg1rate1", "windv2"],
-        "data": [[1, 2, 0, 2, 0.1, 241.5, 50, 115]],
-    },
-}
 
 
 @pytest.mark.parametrize("name", ["case.rawx", "case.json"])

@@ -1,5 +1,6 @@
 """CGMES, UCTE, XIIDM and PowerFactory files, as the tables that pypowsybl makes of them."""
 
+import codecs
 import gzip
 import io
 import logging
@@ -157,6 +158,7 @@ def _content(path: Path, suffix: str) -> tuple[str, bytes]:
             for name, data in _unpacked(one.name, read_bytes(one, limits.FILE_BYTES), room, file):
                 if members.setdefault(name, data) != data:
                     raise InputError(Problem(f"holds two different files called {name}", file))
+        members = {name: _in_utf8(data) for name, data in members.items()}
     for name, data in members.items():
         if re.search(b"<\0*!\0*D\0*O\0*C\0*T\0*Y", data):
             cause = f"{name} declares a document type, which can name other files: remove it"
@@ -177,6 +179,13 @@ def _content(path: Path, suffix: str) -> tuple[str, bytes]:
             return inner, data
     cause = "holds no CGMES model and no single XIIDM, UCTE or DGS file: unpack it, and name that"
     raise InputError(Problem(cause, file))
+
+
+def _in_utf8(data: bytes) -> bytes:
+    """The library cannot read UTF-16. Without its declaration, XML is UTF-8."""
+    if not data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data
+    return re.sub(r"\A\s*<\?xml[^>]*>", "", data.decode("utf-16")).encode()
 
 
 def _unpacked(

@@ -7,7 +7,8 @@ from typing import Any
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.formats.entries import Entry
 from firmgrid.io.formats.power_flow import INTERFACES, Case, Winding, is_placeholder, star_of
-from firmgrid.io.formats.psse_layouts import RATINGS, Raw
+from firmgrid.io.formats.psse_dc import add_dc_lines
+from firmgrid.io.formats.psse_layouts import RATINGS, Raw, bus_of
 from firmgrid.io.formats.psse_rawx import rawx_records
 from firmgrid.io.formats.psse_records import read_records
 from firmgrid.io.numbers import is_number
@@ -69,9 +70,7 @@ def _convert(raw: Raw, path: Path, form: str) -> Imported:
         _add_branches(case, raw)
         for record in raw.sections.get("transformer", ()):
             _add_transformer(case, raw.base_mva, *record)
-        _add_links(case, raw)
-        for first, *lines in raw.sections.get("multi-terminal DC", ()):
-            _add_multi_terminal(case, first, [line for line in lines if "IB" in line.cells])
+        add_dc_lines(case, raw)
         return case.finish()
     except InputError as error:
         if not raw.changes:
@@ -85,12 +84,6 @@ def _records(raw: Raw, section: str) -> list[Entry]:
     return [first for first, *_ in raw.sections.get(section, ())]
 
 
-def _bus(entry: Entry, column: str) -> str:
-    """A minus sign only marks the metered end."""
-    name = entry.name(column).removeprefix("-")
-    return name.lstrip("0") or name
-
-
 def _name(prefix: str, entry: Entry, *buses: str) -> str:
     identifier = entry.text("ID") or entry.text("CKT", "1")
     return f"{prefix}{'_'.join(buses)}_{identifier}"
@@ -100,7 +93,7 @@ def _add_buses(case: Case, raw: Raw) -> None:
     for entry in _records(raw, "bus"):
         entry.positive("I")
         case.node(
-            bus := _bus(entry, "I"),
+            bus := bus_of(entry, "I"),
             entry.number("BASKV", 0),
             area=entry.text("AREA", "1"),
             label=entry.text("NAME"),
@@ -109,9 +102,9 @@ def _add_buses(case: Case, raw: Raw) -> None:
         case.shunt(bus, entry.number("GL", 0))
     for entry in _records(raw, "fixed shunt"):
         if entry.flag("STATUS", True):
-            case.shunt(_bus(entry, "I"), entry.number("GL", 0))
+            case.shunt(bus_of(entry, "I"), entry.number("GL", 0))
     for entry in _records(raw, "load"):
-        name = _name("D", entry, bus := _bus(entry, "I"))
+        name = _name("D", entry, bus := bus_of(entry, "I"))
         if not case.serves("loads", name, entry.flag("STATUS", True)):
             continue
         if varying := entry.number("IP", 0) + entry.number("YP", 0):
@@ -126,7 +119,7 @@ def _add_buses(case: Case, raw: Raw) -> None:
 def _add_generators(case: Case, raw: Raw) -> None:
     for entry in _records(raw, "generator"):
         most, least = entry.number("PT", _NO_LIMIT), entry.number("PB", -_NO_LIMIT)
-        name, output = _name("G", entry, bus := _bus(entry, "I")), entry.number("PG", 0)
+        name, output = _name("G", entry, bus := bus_of(entry, "I")), entry.number("PG", 0)
         in_service = entry.flag("STAT", True)
         # An equivalent of a whole region may really have 10,000 MW, but then it gives most of them.
         unknown = int(most) == _NO_LIMIT or (is_placeholder(most) and output < most / 2)
@@ -155,7 +148,7 @@ def _add_branches(case: Case, raw: Raw) -> None:
     )
     for section, prefix, kind in (("branch", "L", "line"), ("switching device", "S", "switch")):
         for entry in _records(raw, section):
-            ends = _bus(entry, "I"), _bus(entry, "J")
+            ends = bus_of(entry, "I"), bus_of(entry, "J")
             name, in_service = _name(prefix, entry, *ends), entry.flag("ST", True)
             rating, *others = _ratings(entry)
             if (chosen := entry.text("RSETNAM")) in sets and chosen:
@@ -183,7 +176,7 @@ def _add_branches(case: Case, raw: Raw) -> None:
             case.remarks.dropped("shunt FACTS devices", name)
             continue
         case.remarks.assumed("a series FACTS device is a fixed reactance", name, caveat=True)
-        ends, reactance = (_bus(entry, "I"), _bus(entry, "J")), entry.number("LINX", 0.05)
+        ends, reactance = (bus_of(entry, "I"), bus_of(entry, "J")), entry.number("LINX", 0.05)
         case.branch(
             name, ends, reactance, entry.number("IMX", 0), in_service=entry.flag("MODE", True)
         )
@@ -192,7 +185,7 @@ def _add_branches(case: Case, raw: Raw) -> None:
 def _add_transformer(
     case: Case, base_mva: float, first: Entry, impedances: Entry, *lines: Entry
 ) -> None:
-    buses = [_bus(first, column) for column in "IJK"[: len(lines)]]
+    buses = [bus_of(first, column) for column in "IJK"[: len(lines)]]
     name, status = _name("T", first, *buses), first.number("STAT", 1)
     for column in ("CW", "CZ"):
         if first.number(column, 1) not in (1, 2, 3):
@@ -249,51 +242,3 @@ def _reactance(line: Entry, pair: str, code: float, base_mva: float) -> float:
             raise line.error("the load loss is too high for the impedance", f"R{pair}")
         reactance = math.sqrt(reactance**2 - resistance**2)
     return reactance * base_mva / own_mva
-
-
-def _add_links(case: Case, raw: Raw) -> None:
-    for first, rectifier, inverter in raw.sections.get("two-terminal DC", ()):
-        name, mode = f"DC_{first.text('NAME')}", first.number("MDC", 0)
-        amperes = mode == 2
-        mw = abs(first.number("SETVL", 0)) * (first.number("VSCHD") / 1000 if amperes else 1)
-        if mode:
-            what = "a two-terminal DC line can carry its scheduled power, one way"
-            case.remarks.assumed(what, name, caveat=True)
-        ends = _bus(rectifier, "IP"), _bus(inverter, "IP")
-        case.link(name, ends, mw, 0, mode != 0, lossy=first.number("RDC", 0) > 0)
-    for first, *converters in raw.sections.get("VSC DC", ()):
-        name = f"VSC_{first.text('NAME')}"
-        in_service = first.flag("MDC", True) and all(one.flag("TYPE", True) for one in converters)
-        ends = _bus(converters[0], "IBUS"), _bus(converters[1], "IBUS")
-        bounds = [one.number("SMAX", 0) for one in converters] + [
-            math.sqrt(3) * case.kv.get(bus, 0) * one.number("IMAX", 0) / 1000
-            for bus, one in zip(ends, converters, strict=True)
-        ]
-        mw = min(filter(None, bounds), default=0)
-        if in_service and not mw:
-            what = "a VSC line with no rating can carry its scheduled power"
-            case.remarks.assumed(what, name, caveat=True)
-            mw = max(
-                abs(one.number("DCSET", 0)) * (one.number("TYPE", 1) == 2) for one in converters
-            )
-        losses = ("RDC", "ALOSS", "BLOSS", "MINLOSS")
-        lossy = any(one.number(loss, 0) for one in (first, *converters) for loss in losses)
-        case.link(name, ends, mw, mw, in_service, lossy=lossy)
-
-
-def _add_multi_terminal(case: Case, first: Entry, converters: list[Entry]) -> None:
-    """Links round one DC bus. The converters that hold the voltage carry the balance."""
-    name, mode = f"MT_{first.text('NAME')}", first.number("MDC", 0)
-    if not case.serves("HVDC links", name, mode != 0):
-        return
-    what = "each converter of a multi-terminal DC line can carry its scheduled power, one way"
-    case.remarks.assumed(what, name, caveat=True)
-    holders = {first.text("VCONV"), first.text("VCONVN")}
-    settings = [(_bus(one, "IB"), one.number("SETVL", 0)) for one in converters]
-    held = [abs(setting) for bus, setting in settings if bus in holders]
-    per_setting = max(held, default=0) / 1000 if mode == 2 else 1  # from amperes, at those kV
-    balance = -sum(setting for bus, setting in settings if bus not in holders) / (len(held) or 1)
-    case.bus(hub := case.unique("bus", name))
-    for bus, setting in settings:
-        mw = per_setting * (balance if bus in holders else setting)
-        case.link(f"{name}_{bus}", (bus, hub), max(mw, 0), max(-mw, 0), True, lossy=True)

@@ -48,6 +48,12 @@ class Raw:
     """Whether it is marked as changes to another case."""
 
 
+def bus_of(entry: Entry, column: str) -> str:
+    """A minus sign only marks the metered end."""
+    name = entry.name(column).removeprefix("-")
+    return name.lstrip("0") or name
+
+
 def check_version(header: Entry, version: float) -> None:
     if version not in VERSIONS:
         way = "save it again in PSS/E"

@@ -28,6 +28,8 @@ _TRANSFORMER_RECORD = re.compile(r"""\s*(?:-?\d+[\s,]+){3}['"][^'"]*['"](?:[\s,]
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d+\Z)")
 _POSITIONAL = ("load", "generator", "branch", "switching device", "transformer")
 """The sections in which a field that slips can change the network unseen."""
+_NAMED_FIRST = {"voltage droop": "generator", "switching device rating set": "branch"}
+"""Their records start with a name, so a bus number shows that the next section has begun."""
 _OLD_BRANCH_FIELDS = 24
 
 Lines = Iterator[tuple[int, str]]
@@ -139,6 +141,8 @@ def _sections(
             elif not (section := next((name for name in waiting if name not in sections), "")):
                 return sections
             continue
+        if section in _NAMED_FIRST and not records and line.lstrip()[0].isdigit():
+            section = _NAMED_FIRST[section]
         if section in ("switching device", "area") and _TRANSFORMER_RECORD.match(line):
             if sections.get("transformer") or records:
                 raise InputError(Problem(f"is a transformer in the {section} data", file, number))
