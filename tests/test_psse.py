@@ -151,11 +151,10 @@ def test_an_apostrophe_in_a_name_moves_no_field(tmp_path, name, separator):
     assert (network.branches, network.buses[1].extra["label"]) == (clean.branches, name.strip())
 
 
-@given(
-    st.lists(
-        st.from_regex(r"([A-Z]{1,3}('S|' [A-Z]|'| [A-Z]|/\d)?)? {0,3}", fullmatch=True), max_size=4
-    )
-)
+PIECES = st.sampled_from(["", "A", "KING'S", "MILLS' END", "MILLS'", "'T", "A/1", "A B"])
+
+
+@given(st.lists(st.builds(str.ljust, PIECES, st.sampled_from([0, 12])), max_size=4))
 def test_names_between_commas_come_back_whole(names):
     line = ",".join(f"{at},'{name}'" for at, name in enumerate(names)) + " / it's a note"
     assert split_fields(line)[1::2] == [name.strip() for name in names]

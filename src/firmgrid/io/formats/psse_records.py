@@ -19,7 +19,7 @@ from firmgrid.io.numbers import is_number
 
 # PSS/E does not escape an apostrophe in a name. One is part of the name if a letter follows it, or
 # if the next one can only be a closing one.
-_APOSTROPHE = r"'(?=[^\s,/\d]|\s[^,'/]{0,40}'(?:\s*(?:,|$)|[^']*$))"
+_APOSTROPHE = r"'(?=[^\s,/\d]|\s[^,'/]{0,40}'(?:\s*(?:[,/]|$)|[^']*$))"
 _FIELD = re.compile(rf"""'(?:[^']++|{_APOSTROPHE}){{0,40}}'|"[^"]*"|[,/]|[^\s,/]+""")
 _VERSION_IN_COMMENT = re.compile(r"(?:PSS\S{0,6}E[- ]?|rawd?)(\d\d)", re.IGNORECASE)
 _BUS_RECORD = re.compile(r"""\s*\d+[\s,]+['"].*['"][\s,]+[\d.]+[\s,]+[1-4]\b""")
