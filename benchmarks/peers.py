@@ -35,6 +35,9 @@ class WarmHighs:
             start, end = index[branch.from_bus], index[branch.to_bus]
             balance[start] -= variable
             balance[end] += variable
+            if branch.current == "hvdc":  # a row that says nothing, so that rows follow branches
+                highs.addConstr(0 * variable == 0)
+                continue
             susceptance = network.base_mva / (branch.reactance_pu * branch.tap)
             highs.addConstr(variable - susceptance * (angle[start] - angle[end]) == 0)
         for expression in balance:

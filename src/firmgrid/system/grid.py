@@ -42,6 +42,7 @@ class Grid:
     ) -> None:
         require_network(network)
         self.network = network = network.scale_load(load_scale)
+        self._origin: Grid | None = None
         self.flow = _choose_flow(network, flow)
         self.buses = sorted(network.buses, key=lambda bus: bus.name)
         self.bus_index = {bus.name: index for index, bus in enumerate(self.buses)}
@@ -71,6 +72,16 @@ class Grid:
             for name, load in level.bus_load_mw.items():
                 index = self.bus_index[name]
                 self.highest_load[index] = max(self.highest_load[index], load)
+
+    def __copy__(self) -> "Grid":
+        copied = object.__new__(Grid)
+        vars(copied).update(vars(self), _origin=self.origin)
+        return copied
+
+    @property
+    def origin(self) -> "Grid":
+        """The grid itself, or that of which it is a copy with other ratings or supply."""
+        return self._origin or self
 
     @cached_property
     def period_kind(self) -> Ints:

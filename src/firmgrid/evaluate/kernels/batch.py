@@ -31,6 +31,8 @@ class Answers(Bundle):
     """States that share an answer share a row; row `NO_LOSS` is all zeros. NaN is unproved."""
 
     row: Ints
+    rows: Ints
+    """One number: how many are in use."""
     lns: Floats
     shed: Floats
     optima: Floats
@@ -87,9 +89,9 @@ def solve_groups(
     scratch: Scratch,
     answers: Answers,
     spare: bool,
-) -> int:
-    """Fill in `answers` for the groups in `order`, and return the number of rows used."""
-    rows, site_reach, with_quality = NO_LOSS + 1, 0.0, answers.optima.shape[1] > 0
+) -> None:
+    """Fill in `answers` for the groups in `order`."""
+    rows, site_reach, with_quality = answers.rows[0], 0.0, answers.optima.shape[1] > 0
     stale = True  # `site_reach` holds until a branch switches or a store discharges
     for group in order:
         members = groups.members[groups.first[group] : groups.first[group + 1]]
@@ -98,7 +100,7 @@ def solve_groups(
         shapes = periods.output_shapes[states.period[top]]
         available = fill_supply(fleet, scratch.unit_share, shapes, scratch.supply)
         available += _add_discharge(states, top, fleet, scratch.supply)
-        stale |= switch(dispatcher, scratch.in_service, shapes)
+        stale |= switch(dispatcher, scratch.in_service, periods, states.period[top])
         if with_quality:
             for bus in range(len(scratch.site)):
                 scratch.site[bus] = fleet.site_mw[bus]
@@ -135,7 +137,25 @@ def solve_groups(
                 members[0], members[waiting] = members[waiting], members[0]
                 _sift(members[:waiting], 0, states, periods)
             rows, top = rows + 1, members[0]
-    return rows
+    answers.rows[0] = rows
+
+
+@entry
+def solve_one(
+    dispatcher: Dispatcher,
+    fleet: Fleet,
+    periods: Periods,
+    states: States,
+    state: int,
+    scratch: Scratch,
+) -> float:
+    """The most load that one state serves, or NaN. Its optimal basis stays in the dispatcher."""
+    period = states.period[state]
+    fill_parts(states, state, fleet, scratch.unit_share, scratch.in_service)
+    fill_supply(fleet, scratch.unit_share, periods.output_shapes[period], scratch.supply)
+    _add_discharge(states, state, fleet, scratch.supply)
+    switch(dispatcher, scratch.in_service, periods, period)
+    return _ask(dispatcher, scratch.supply, periods, period, TOTAL_ONLY)
 
 
 @inline

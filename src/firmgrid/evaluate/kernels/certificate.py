@@ -19,6 +19,8 @@ from firmgrid.evaluate.kernels.tableau import (
 from firmgrid.evaluate.kernels.vectors import add_multiple, dot
 from firmgrid.jit import inline, kernel
 
+_SHARE_OF_LOSS = 1e-4
+
 
 @inline
 def serves_the_most(dispatcher: Dispatcher, served: float, demand: float) -> bool:
@@ -35,6 +37,7 @@ def serves_the_most(dispatcher: Dispatcher, served: float, demand: float) -> boo
         within &= abs(islands.left[number]) <= slack
         bound += min(islands.supply[number], islands.demand[number])
     bound = demand if tableau.variables > 2 * buses else bound
+    doubt = 0.0
     if served < bound - slack:
         price = dispatcher.bus_prices[TOTAL]
         bound = _price_buses(dispatcher, TOTAL, price)
@@ -42,7 +45,10 @@ def serves_the_most(dispatcher: Dispatcher, served: float, demand: float) -> boo
             is_load = (buses <= variable) & (variable < 2 * buses)
             gain = weight_of(tableau, price, variable) + is_load
             bound += max(gain * tableau.low[variable], gain * tableau.high[variable])
-    return within and abs(served - bound) <= 4 * slack
+        # The simplex takes a reduced cost below `ZERO` for none, as HiGHS does. That is let pass
+        # only where the bound proves a loss that dwarfs it.
+        doubt = min(ZERO * demand, _SHARE_OF_LOSS * (demand - bound))
+    return within and abs(served - bound) <= max(4 * slack, doubt)
 
 
 @inline

@@ -36,6 +36,8 @@ from firmgrid.jit import inline, kernel
 
 FAILED, UNCHANGED, CHANGED = -1, 0, 1
 _STILL = 1e-11
+_WEAK = 1e-5
+"""A far generator with less effect than this on any load seems tied only through rounding."""
 
 
 class CurtailmentQp(Bundle):
@@ -44,6 +46,8 @@ class CurtailmentQp(Bundle):
     loose: Floats
     """The same, for the loose loads only."""
     slope: Floats
+    effect: Floats
+    """By column: the largest on a basic load."""
     step: Floats
     scratch: Floats
     follows: Floats
@@ -58,6 +62,7 @@ def new_curtailment_qp(columns: int, limits: int) -> CurtailmentQp:
         load=padded_zeros(columns),
         loose=padded_zeros(columns),
         slope=padded_zeros(columns),
+        effect=padded_zeros(columns),
         step=padded_zeros(columns),
         scratch=padded_zeros(columns),
         follows=np.zeros(FIRST_ROW + limits),
@@ -104,6 +109,7 @@ def _find_slopes(tableau: Tableau, qp: CurtailmentQp, buses: int) -> int:
     for block in range(blocks):
         demand = load(qp.load, block)
         store(qp.slope, block, where(demand > 0.0, -load(tableau.rise, block) / demand, 0.0))
+        store(qp.effect, block, where(demand > 0.0, 1.0, 0.0))
     for row in range(FIRST_ROW, tableau.size[ROWS]):
         variable = tableau.basic[row]
         if buses <= variable < 2 * buses:
@@ -111,6 +117,9 @@ def _find_slopes(tableau: Tableau, qp: CurtailmentQp, buses: int) -> int:
             load_rows += 1
             slope = tableau.value[variable] / tableau.high[variable] - 1.0
             add_multiple(qp.slope, slope, tableau.entries[row], blocks)
+            for block in range(blocks):
+                effect = abs(load(tableau.entries[row], block))
+                store(qp.effect, block, larger(effect, load(qp.effect, block)))
     return load_rows
 
 
@@ -123,6 +132,7 @@ def _loosen_loads(tableau: Tableau, qp: CurtailmentQp) -> bool:
         slope, demand = load(qp.slope, block), load(qp.load, block)
         room = where(slope > 0.0, load(tableau.fall, block), load(tableau.rise, block))
         should = (abs(total) <= ZERO) & (abs(worth) <= ZERO) & (abs(slope) > ZERO) & (room > 0.0)
+        should &= load(qp.effect, block) > _WEAK
         store(qp.loose, block, where(should, demand, load(qp.loose, block)))
         store(qp.scratch, block, where(should, -abs(slope), math.inf))
         found |= bits(should & (demand > 0.0))

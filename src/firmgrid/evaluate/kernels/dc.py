@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
+from firmgrid.evaluate.kernels.lanes import WIDTH, load, padded_zeros, store
 from firmgrid.evaluate.kernels.limits import GAVE_UP, NEW_PER_ROUND, Limits, append_limit
 from firmgrid.evaluate.kernels.topology import Topology
 from firmgrid.evaluate.kernels.vectors import scale
 from firmgrid.jit import inline, kernel
 
-_CACHED_NUMBERS = 2**21
+_CACHED_NUMBERS, _BUSES_IN_CACHE = 2**21, 256
 _WELL_CONDITIONED = 1e4
 
 
@@ -39,10 +40,13 @@ class Factors(Bundle):
     """By bus."""
     stale: Flags
     angle: Floats
+    lanes: Floats
     overloaded: Ints
     ptdf: Floats
     """Rows of the PTDF matrix, in as many slots as a fixed budget allows."""
     ptdf_branch: Ints
+    height: int
+    """Of the elimination tree."""
     check_balance: bool
     has_capacitors: bool
     resonant: Flags
@@ -85,9 +89,11 @@ def new_factors(buses: int, from_bus: Ints, to_bus: Ints, susceptance: Floats) -
         inverse_pivot=np.zeros(buses),
         stale=np.zeros(buses, np.bool_),
         angle=np.zeros(buses),
+        lanes=padded_zeros(buses, WIDTH),
         overloaded=np.zeros(len(susceptance), np.int64),
         ptdf=np.zeros((slots, buses)),
         ptdf_branch=np.full(slots, -1),
+        height=max(height),
         has_capacitors=bool((ac < 0).any()),
         resonant=np.zeros(buses, np.bool_),
         check_balance=bool(len(ac) and (ac.min() < 0 or ac.max() > _WELL_CONDITIONED * ac.min())),
@@ -174,6 +180,25 @@ def _solve(factors: Factors, values: Floats) -> None:
         values[sweep[turn, 1]] += share[sweep[turn, 0]] * values[sweep[turn, 2]]
 
 
+@kernel
+def sweep_forward(factors: Factors, values: Floats) -> None:
+    """The first half of `_solve`, with its scaling, for a column of injections in each lane."""
+    sweep, share = factors.sweep, factors.tie_share
+    for turn in range(len(sweep)):
+        tie, bus, later = sweep[turn, 0], sweep[turn, 1], sweep[turn, 2]
+        store(values, later, load(values, later) + load(values, bus) * share[tie])
+    for bus in range(len(values)):
+        store(values, bus, load(values, bus) * factors.inverse_pivot[bus])
+
+
+@kernel
+def sweep_back(factors: Factors, values: Floats) -> None:
+    sweep, share = factors.sweep, factors.tie_share
+    for turn in range(len(sweep) - 1, -1, -1):
+        tie, bus, later = sweep[turn, 0], sweep[turn, 1], sweep[turn, 2]
+        store(values, bus, load(values, bus) + load(values, later) * share[tie])
+
+
 @inline
 def _overload(topology: Topology, branch: int) -> float:
     flow: float = topology.flow[branch]
@@ -201,25 +226,39 @@ def add_overloads(
     if overloads == 0:
         sound = not factors.check_balance or _balances(topology, injection, 16 * tolerance)
         return 0 if sound else GAVE_UP
-    for _ in range(min(overloads, NEW_PER_ROUND)):
-        worst = factors.overloaded[0]
-        for branch in factors.overloaded[:overloads]:
-            if _overload(topology, branch) > _overload(topology, worst):
-                worst = branch
-        flow[worst] = 0.0
-        row = append_limit(limits, -topology.backward[worst], topology.forward[worst])
-        if row == GAVE_UP:
-            return GAVE_UP
-        slot = worst % len(factors.ptdf_branch)
-        ptdf = factors.ptdf[slot]
+    first, count = limits.used[0], min(overloads, max(NEW_PER_ROUND, limits.used[0] // 2))
+    chosen = factors.overloaded[:overloads]
+    for place in range(count):
+        for other in range(place + 1, overloads):
+            if _overload(topology, chosen[other]) > _overload(topology, chosen[place]):
+                chosen[place], chosen[other] = chosen[other], chosen[place]
+    for place in range(count):
+        worst, slot = chosen[place], chosen[place] % len(factors.ptdf_branch)
+        if append_limit(limits, -topology.backward[worst], topology.forward[worst]) == GAVE_UP:
+            return overloads if place else GAVE_UP
         if factors.ptdf_branch[slot] != worst:
-            factors.ptdf_branch[slot] = worst
-            ptdf[:] = 0.0
-            ptdf[topology.from_bus[worst]] = factors.susceptance[worst]
-            ptdf[topology.to_bus[worst]] = -factors.susceptance[worst]
-            _solve(factors, ptdf)
-        scale(ptdf, 1.0, limits.weights[row])
+            _find_ptdf(factors, topology, chosen[place : min(place + WIDTH, count)])
+        scale(factors.ptdf[slot], 1.0, limits.weights[first + place])
     return overloads
+
+
+@kernel
+def _find_ptdf(factors: Factors, topology: Topology, branches: Ints) -> None:
+    """Put the rows of up to eight branches in their slots. The first is sure to keep its own."""
+    lanes, slots = factors.lanes, len(factors.ptdf_branch)
+    for bus in range(len(lanes)):
+        store(lanes, bus, 0.0)
+    for lane, branch in enumerate(branches):
+        lanes[topology.from_bus[branch], lane] = factors.susceptance[branch]
+        lanes[topology.to_bus[branch], lane] = -factors.susceptance[branch]
+    sweep_forward(factors, lanes)
+    sweep_back(factors, lanes)
+    for start in range(0, len(lanes), _BUSES_IN_CACHE):
+        for lane in range(len(branches) - 1, -1, -1):
+            slot = branches[lane] % slots
+            factors.ptdf_branch[slot], row = branches[lane], factors.ptdf[slot]
+            for bus in range(np.uint64(start), np.uint64(min(start + _BUSES_IN_CACHE, len(lanes)))):
+                row[bus] = lanes[bus, lane]
 
 
 @kernel

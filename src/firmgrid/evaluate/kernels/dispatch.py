@@ -19,7 +19,7 @@ from firmgrid.evaluate.kernels.dispatcher import (
     UNLIMITED,
     Dispatcher,
 )
-from firmgrid.evaluate.kernels.dual_simplex import dual_simplex
+from firmgrid.evaluate.kernels.dual_simplex import FEASIBLE, STALLED, dual_simplex
 from firmgrid.evaluate.kernels.initial_dispatch import (
     choose_marginals,
     dispatch_without_ratings,
@@ -28,13 +28,17 @@ from firmgrid.evaluate.kernels.initial_dispatch import (
 )
 from firmgrid.evaluate.kernels.limits import GAVE_UP, append_limit
 from firmgrid.evaluate.kernels.linking import address_of, call_at
+from firmgrid.evaluate.kernels.sifting import bring_back, shrink
 from firmgrid.evaluate.kernels.tableau import (
+    ASIDE,
     COLUMNS,
     FIRST_ROW,
     ROWS,
+    TOTAL,
     admit,
     fill_injections,
     pivot,
+    refine,
     reprice,
     start,
 )
@@ -44,6 +48,8 @@ from firmgrid.jit import entry, inline, kernel
 from firmgrid.system.kernels import LOSS_MW
 
 _MAX_FLOW, _CUTS = range(2)
+_SOUND_ROUNDS, _MOST_ROUNDS = 4, 300
+"""Of adding limits. After the first few, rounding error has to be taken out."""
 
 
 def linked(dispatcher: Dispatcher) -> Dispatcher:
@@ -86,29 +92,50 @@ def _serve(dispatcher: Dispatcher, question: int) -> float:
             spread_all_supply(dispatcher)
         else:
             dispatch_without_ratings(dispatcher)
+    rounds, may_shrink = 0, True
     while True:
         if unchecked and dispatcher.model != COPPERPLATE:
             fill_injections(tableau, buses, dispatcher.injection)
-            broken = 0 if pending else _add_broken_limits(dispatcher)
-            if broken == GAVE_UP:
+            if rounds > _SOUND_ROUNDS and not pending:
+                pending = refine(tableau, dispatcher.limits, dispatcher.injection, 2 * tolerance)
+                fill_injections(tableau, buses, dispatcher.injection)
+            broken = 0 if pending else _add_broken_limits(dispatcher, rounds)
+            if broken == GAVE_UP or rounds == _MOST_ROUNDS:
                 return math.nan
             if broken or pending:
                 if not was_repaired(dispatcher) and not _start_tableau(dispatcher, question):
                     return math.nan
                 admit(tableau, dispatcher.limits, dispatcher.injection)
-                if not dual_simplex(tableau, tolerance):
+                row = dual_simplex(tableau, tolerance)
+                if row == STALLED or (row != FEASIBLE and not _bring_back(dispatcher, row)):
                     return math.nan
-                shared, pending = question != BY_RULE, False
+                shared, pending, rounds = question != BY_RULE, row != FEASIBLE, rounds + 1
+                if not pending and may_shrink and rounds < _MOST_ROUNDS // 2:
+                    shrink(tableau, dispatcher.limits, buses)
                 continue
+        if was_repaired(dispatcher) and _bring_back(dispatcher, TOTAL):
+            unchecked = pending = True
+            continue
         served = _served(dispatcher)
         if shared or demand - served <= LOSS_MW:
             break
         outcome, shared = share_curtailment(tableau, dispatcher.qp, buses), True
         if outcome == FAILED:
             return math.nan
-        unchecked = outcome == CHANGED
+        # The sharing would run into the same limits again and again, were they dropped.
+        unchecked, may_shrink = outcome == CHANGED, False
     proved = not was_repaired(dispatcher) or serves_the_most(dispatcher, served, demand)
     return served if proved else math.nan
+
+
+@inline
+def _bring_back(dispatcher: Dispatcher, row: int) -> bool:
+    """Whether loads that were set aside turn out to matter to this row."""
+    tableau, scratch = dispatcher.tableau, dispatcher.bus_prices[0]
+    if tableau.size[ASIDE] <= 0 or not bring_back(tableau, dispatcher.limits, row, scratch):
+        return False
+    reprice(tableau)
+    return True
 
 
 @inline
@@ -158,8 +185,10 @@ def _transport(dispatcher: Dispatcher, task: int) -> float:
 
 
 @inline
-def _add_broken_limits(dispatcher: Dispatcher) -> int:
-    topology, limits, tolerance = dispatcher.topology, dispatcher.limits, 4 * dispatcher.tolerance
+def _add_broken_limits(dispatcher: Dispatcher, rounds: int) -> int:
+    """Across a tiny reactance a flow and its row differ by rounding, which must not go on for ever."""
+    topology, limits = dispatcher.topology, dispatcher.limits
+    tolerance = (4 + rounds // 8) * dispatcher.tolerance
     injection = dispatcher.injection[: len(dispatcher.worth)]
     if dispatcher.model == DC:
         return add_overloads(dispatcher.factors, topology, injection, limits, tolerance)

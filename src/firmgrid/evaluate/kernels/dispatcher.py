@@ -21,13 +21,15 @@ from firmgrid.evaluate.kernels.topology import Topology, label_islands, new_topo
 from firmgrid.evaluate.kernels.transport import Paths, new_paths
 from firmgrid.evaluate.kernels.vectors import sum_of
 from firmgrid.jit import inline, kernel
-from firmgrid.system.kernels.states import Lines
+from firmgrid.system.kernels.states import Lines, Periods
 
 COPPERPLATE, TRANSPORT, DC = 0, 1, 2
 BY_RULE, TOTAL_ONLY, UNLIMITED = 0, 1, 2
 """What is asked: shedding by bus, the load served, or what unlimited demand could draw."""
 RESUME = 4
 """Added to a question that differs from the last one in bounds and costs alone."""
+SCALINGS = 2
+"""How often a reference is scaled up to the load, as generators reach their bounds."""
 _MOST_LIMITS, _MOST_ENTRIES = 600, 2_500_000
 """Beyond these a dense tableau is slower than HiGHS."""
 
@@ -41,6 +43,23 @@ class Islands(Bundle):
     share: Floats
     marginal: Ints
     """The variable that takes up each island's balance, or -1 where nothing can move."""
+
+
+class References(Bundle):
+    """Dispatches of the intact network that leave room on every branch, to start states from."""
+
+    generation: Floats
+    """By reference and bus. It has no rows if states are to start pro rata."""
+    nearest: Ints
+    """By period."""
+    chosen: Ints
+    """One number: that of the state in hand."""
+    source_bus: Ints
+    """The buses at which any of them generates."""
+
+    @classmethod
+    def of(cls, generation: Floats, nearest: Ints) -> "References":
+        return cls(generation, nearest, np.zeros(1, np.int64), np.flatnonzero(generation.any(0)))
 
 
 class Dispatcher(Bundle):
@@ -71,6 +90,7 @@ class Dispatcher(Bundle):
     limits: Limits
     tableau: Tableau
     qp: CurtailmentQp
+    references: References
     serve_address: int = 0
     transport_address: int = 0
     """Both are set by `dispatch.linked`."""
@@ -120,6 +140,7 @@ def new_dispatcher(
         limits=new_limits(buses, limits),
         tableau=new_tableau(buses, into, out_of, limits),
         qp=new_curtailment_qp(2 * buses + len(into), limits),
+        references=References.of(np.zeros((0, buses)), np.zeros(0, np.int64)),
     )
 
 
@@ -136,13 +157,15 @@ def sum_by_island(dispatcher: Dispatcher, by_bus: Floats, sums: Floats) -> float
 
 
 @inline
-def switch(dispatcher: Dispatcher, in_service: Flags, shapes: Floats) -> bool:
+def switch(dispatcher: Dispatcher, in_service: Flags, periods: Periods, period: int) -> bool:
     """Set the branches in service and their hourly ratings; True if that may be a change."""
     topology, lines, tableau = dispatcher.topology, dispatcher.lines, dispatcher.tableau
     changed = dispatcher.islands.found[0] == 0
     if dispatcher.model == COPPERPLATE:
         dispatcher.islands.found[0] = 1
         return bool(changed)
+    shapes, references = periods.output_shapes[period], dispatcher.references
+    references.chosen[0] = references.nearest[period] if len(references.generation) else 0
     for branch in dispatcher.hourly_lines:
         topology.forward[branch] = lines.rating[branch, 0] * shapes[lines.shape[branch, 0]]
         topology.backward[branch] = lines.rating[branch, 1] * shapes[lines.shape[branch, 1]]

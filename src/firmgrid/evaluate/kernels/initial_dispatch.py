@@ -3,7 +3,7 @@
 import math
 
 from firmgrid.arrays import Floats
-from firmgrid.evaluate.kernels.dispatcher import UNLIMITED, Dispatcher, Islands, sum_by_island
+from firmgrid.evaluate.kernels.dispatcher import SCALINGS, UNLIMITED, Dispatcher, Islands, sum_by_island
 from firmgrid.evaluate.kernels.vectors import scale
 from firmgrid.jit import inline, kernel
 
@@ -46,6 +46,8 @@ def dispatch_without_ratings(dispatcher: Dispatcher) -> None:
         supply, demand, left = islands.supply[number], islands.demand[number], islands.left[number]
         islands.share[number] = (demand + (supply - left)) / supply if left > demand else 1.0
     _take_shares(dispatcher, 0)
+    if len(dispatcher.references.generation) and islands.share[0] < 1.0:
+        _follow_reference(dispatcher, islands.share[0] * islands.supply[0])
     for number in range(islands.found[0]):
         left = islands.left[number] = max(islands.left[number], 0.0)
         demand = islands.demand[number]
@@ -66,6 +68,25 @@ def _take_shares(dispatcher: Dispatcher, first: int) -> None:
     else:
         for bus in range(len(island)):
             value[bus] = high[bus] * share[island[bus]]
+
+
+@kernel
+def _follow_reference(dispatcher: Dispatcher, needed: float) -> None:
+    """Share the generation of the main island as in the reference, and what that lacks by room."""
+    references, island = dispatcher.references, dispatcher.topology.island
+    value, high = dispatcher.tableau.value, dispatcher.tableau.high
+    wanted, factor, made = references.generation[references.chosen[0]], 1.0, 0.0
+    for scaling in range(SCALINGS + 1):
+        made, movable = 0.0, 1e-200
+        for bus in references.source_bus:
+            output = min(wanted[bus] * factor, high[bus]) * (island[bus] == 0)
+            made, movable = made + output, movable + output * (output < high[bus])
+        factor *= 1.0 + min(max((needed - made) / movable, 0.0), 1e6) * (scaling < SCALINGS)
+    kept = needed / made if made > needed else 1.0
+    added = (needed - made) / (dispatcher.islands.supply[0] - made) if made < needed else 0.0
+    for bus in range(len(island)):
+        output = min(wanted[bus] * factor, high[bus])
+        value[bus] = output * kept + (high[bus] - output) * added if not island[bus] else value[bus]
 
 
 @inline

@@ -100,7 +100,7 @@ def dispatch_storage(dispatcher: Dispatcher, periods: Periods, problem: StorageP
         return False
     if dispatcher.model == COPPERPLATE and _cover_on_copper_plate(dispatcher, problem):
         return True
-    switch(dispatcher, problem.in_service, periods.output_shapes[problem.period[0]])
+    switch(dispatcher, problem.in_service, periods, problem.period[0])
     _pose(dispatcher, problem)
     proved = _solve_in_turn(dispatcher, problem, charging)
     tableau, tolerance = dispatcher.tableau, dispatcher.tolerance

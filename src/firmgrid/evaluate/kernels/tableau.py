@@ -20,7 +20,7 @@ from firmgrid.evaluate.kernels.vectors import add_multiple, dot
 from firmgrid.jit import inline, kernel
 
 TOTAL, WORTH, REDISPATCH, FIRST_ROW = 0, 1, 2, 3
-ROWS, COLUMNS, BLOCKS = 0, 1, 2
+ROWS, COLUMNS, BLOCKS, ASIDE = 0, 1, 2, 3
 ZERO = 1e-9
 """Entries and reduced costs below this are rounding error; both are of order 1."""
 
@@ -47,6 +47,10 @@ class Tableau(Bundle):
     reluctance: Floats
     first_reluctance: Floats
     prices: Floats
+    columns: Ints
+    """Scratch for lists of columns."""
+    aside: NDArray[np.uint32]
+    """The loads whose columns are set aside. Their number is -1 until any have been."""
 
 
 def new_tableau(buses: int, device_into: Ints, device_out_of: Ints, limits: int) -> Tableau:
@@ -56,7 +60,7 @@ def new_tableau(buses: int, device_into: Ints, device_out_of: Ints, limits: int)
         entries=padded_zeros(FIRST_ROW + limits, columns),
         basic=np.zeros(FIRST_ROW + limits, np.uint32),
         nonbasic=np.zeros(columns, np.uint32),
-        size=np.zeros(3, np.int64),
+        size=np.zeros(4, np.int64),
         variables=columns,
         value=padded_zeros(columns + limits),
         low=padded_zeros(columns + limits),
@@ -68,7 +72,9 @@ def new_tableau(buses: int, device_into: Ints, device_out_of: Ints, limits: int)
         fall=padded_zeros(columns),
         reluctance=padded_zeros(columns),
         first_reluctance=1.0 + (np.arange(columns + WIDTH) * 40503 & 1023) / 8192,  # all unequal
-        prices=padded_zeros(FIRST_ROW + 1, columns),
+        prices=padded_zeros(FIRST_ROW + 2, columns),
+        columns=np.zeros(columns, np.int64),
+        aside=np.zeros(buses, np.uint32),
     )
 
 
@@ -90,6 +96,7 @@ def start(tableau: Tableau, buses: int, store_cost: Floats) -> None:
         variable = tableau.nonbasic[column]
         tableau.entries[TOTAL, column] = -1.0 * ((buses <= variable) & (variable < 2 * buses))
     tableau.size[ROWS], tableau.size[COLUMNS], tableau.size[BLOCKS] = FIRST_ROW, columns, blocks
+    tableau.size[ASIDE] = -1
 
 
 @inline
@@ -99,7 +106,7 @@ def measure_room(tableau: Tableau, column: int) -> None:
     tableau.fall[column] = tableau.value[variable] - tableau.low[variable]
 
 
-@inline
+@kernel
 def reprice(tableau: Tableau) -> float:
     """Take up new costs and bounds, and return how many MW that moved (infinity if it failed).
 
@@ -182,6 +189,26 @@ def move(tableau: Tableau, column: int, target: float) -> None:
     for row in range(tableau.size[ROWS] - FIRST_ROW):
         follows = tableau.entries[FIRST_ROW + row, column]
         tableau.value[tableau.basic[FIRST_ROW + row]] += follows * step
+
+
+@kernel
+def refine(tableau: Tableau, limits: Limits, injection: Floats, tolerance: float) -> bool:
+    """Undo the drift of many pivots, by one step of iterative refinement; True if any basic variable
+    is then outside its bounds. `injection` is that of the present dispatch."""
+    value, blocks, outside = tableau.value, limits.weights.shape[1] // WIDTH, False
+    for variable in tableau.basic[FIRST_ROW : tableau.size[ROWS]]:
+        if variable >= tableau.variables:
+            value[variable] = dot(limits.weights[variable - tableau.variables], injection, blocks)
+    for column in range(tableau.size[COLUMNS]):
+        variable = tableau.nonbasic[column]
+        if variable >= tableau.variables:
+            level = dot(limits.weights[variable - tableau.variables], injection, blocks)
+            wanted, value[variable] = value[variable], level
+            move(tableau, column, wanted)
+    for variable in tableau.basic[FIRST_ROW : tableau.size[ROWS]]:
+        outside |= value[variable] - tableau.high[variable] > tolerance
+        outside |= tableau.low[variable] - value[variable] > tolerance
+    return outside
 
 
 @kernel

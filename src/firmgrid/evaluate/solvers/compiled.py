@@ -2,19 +2,21 @@
 
 from functools import cached_property
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from firmgrid.arrays import Floats, Ints
 from firmgrid.errors import InputError
-from firmgrid.evaluate.kernels.batch import SITE_SERVED, Answers, Scratch, solve_groups
+from firmgrid.evaluate.kernels.batch import SITE_SERVED, Answers, Scratch, solve_groups, solve_one
 from firmgrid.evaluate.kernels.dispatch import linked
-from firmgrid.evaluate.kernels.dispatcher import DC, Dispatcher, new_dispatcher
+from firmgrid.evaluate.kernels.dispatcher import DC, Dispatcher, References, new_dispatcher
 from firmgrid.evaluate.kernels.grouping import Groups, group_states
-from firmgrid.evaluate.kernels.screen import Screen, new_screen, screen_groups
+from firmgrid.evaluate.kernels.screen import FOR_THE_LP, OVERLOADED, SETTLED, Screen, new_screen, screen_groups
 from firmgrid.evaluate.kernels.storage import StorageProblem
 from firmgrid.evaluate.protocol import Constraints, Outcome
 from firmgrid.evaluate.quality import quality_indices, site_total
+from firmgrid.evaluate.references import RATING_SHARE, find_references
 from firmgrid.system.grid import FLOWS, Grid
 from firmgrid.system.kernels.states import Lines, States
 
@@ -25,6 +27,11 @@ if TYPE_CHECKING:
 SHORTCUTS = True
 _LEAST_SCREENED = 32
 """Fewer groups, or fewer kinds of hour, do not repay the screen, let alone compiling it."""
+_LARGE_GRID = 100
+"""From so many buses on, states hardly repeat, and a start from a reference dispatch pays."""
+_RELIEF_STEPS = 0, 7
+"""Of each pass of the screen. The states that one leaves fill the lanes of the next."""
+_references: "WeakKeyDictionary[Grid, References]" = WeakKeyDictionary()
 
 
 def build(grid: Grid, constraints: Constraints | None) -> "CompiledEvaluator":
@@ -44,20 +51,43 @@ def _new_dispatcher(grid: Grid, model: int, lines: Lines) -> Dispatcher:
     )
 
 
+def _new_scratch(grid: Grid) -> Scratch:
+    return Scratch(
+        unit_share=np.ones(len(grid.units)),
+        in_service=np.ones(len(grid.branches), np.bool_),
+        supply=np.zeros(len(grid.buses)),
+        site=np.zeros(len(grid.buses)),
+    )
+
+
+def _with_references(dispatcher: Dispatcher, grid: Grid) -> Dispatcher:
+    """They are those of the grid's origin, so that no digit depends on which copy asks first."""
+    origin, rated = grid.origin, np.isfinite(grid.lines.rating).any()
+    if not (len(grid.buses) >= _LARGE_GRID and grid.flow == origin.flow == "dc" and rated):
+        return dispatcher
+    if origin not in _references:
+        lines = origin.lines.replace(rating=origin.lines.rating * RATING_SHARE)
+        tight, scratch = linked(_new_dispatcher(origin, DC, lines)), _new_scratch(origin)
+
+        def dispatch(period: int) -> Floats:
+            intact = States.intact(np.array([period]))
+            solve_one(tight, origin.fleet, origin.periods, intact, 0, scratch)
+            return np.clip(np.nan_to_num(tight.tableau.value[: len(grid.buses)]), 0, scratch.supply)
+
+        _references[origin] = find_references(origin, dispatch)
+    found = _references[origin]
+    return dispatcher.replace(references=found.replace(chosen=found.chosen.copy()))
+
+
 class CompiledEvaluator:
     """Solves batches for one grid. An answer depends on its batch alone, never on earlier ones."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.highs_solves = 0
-        self._dispatcher = linked(_new_dispatcher(grid, FLOWS.index(grid.flow), grid.lines))
+        self._dispatcher = linked(_with_references(_new_dispatcher(grid, FLOWS.index(grid.flow), grid.lines), grid))
         self.dispatcher: Dispatcher | None = self._dispatcher
-        self.scratch = Scratch(
-            unit_share=np.ones(len(grid.units)),
-            in_service=np.ones(len(grid.branches), np.bool_),
-            supply=np.zeros(len(grid.buses)),
-            site=np.zeros(len(grid.buses)),
-        )
+        self.scratch = _new_scratch(grid)
 
     def evaluate(self, states: States, *, quality: bool = False, spare: bool = True) -> Outcome:
         """Without `spare`, only the four quality indices of needed capacity are meaningful."""
@@ -91,33 +121,39 @@ class CompiledEvaluator:
         size, grid = len(states.period), self.grid
         answers = Answers(
             row=np.zeros(size, np.int64),
+            rows=np.ones(1, np.int64),
             lns=np.empty(size + 1),
             shed=np.empty((size + 1, len(grid.buses))),  # only rows that are used take memory
             optima=np.empty((4, size if quality else 0)),
         )
         answers.lns[0] = answers.shed[0] = 0.0
-        order = np.argsort(groups.topology, kind="stable")
-        if self._pays_to_screen(states, groups) and not (
-            quality and spare
-        ):  # that needs LPs anyway
-            batch = grid.fleet, grid.periods, states, groups
-            order = order[: screen_groups(self._screen, *batch, order, answers.optima)]
-        rows = solve_groups(
-            self._dispatcher,
-            grid.fleet,
-            grid.periods,
-            states,
-            groups,
-            order,
-            self.scratch,
-            answers,
-            spare,
-        )
+        order = np.arange(len(groups.topology))
+        # The indices of spare capacity need LPs anyway.
+        if self._pays_to_screen(states, groups) and not (quality and spare):
+            order = self._screened(states, groups, answers)
+        order = order[np.argsort(groups.topology[order], kind="stable")]
+        batch = grid.fleet, grid.periods, states, groups
+        solve_groups(self._dispatcher, *batch, order, self.scratch, answers, spare)
+        rows = answers.rows[0]
         return answers.replace(lns=answers.lns[:rows], shed=answers.shed[:rows])
 
+    def _screened(self, states: States, groups: Groups, answers: Answers) -> Ints:
+        """Answer what the screen can, and return the groups that it leaves."""
+        screen, order = self._screen, np.arange(len(groups.topology))
+        verdict, references = np.full(len(order), FOR_THE_LP), screen.dispatcher.references
+        if len(references.generation):
+            period = states.period[groups.members[groups.first[:-1]]]
+            order = np.argsort(references.nearest[period], kind="stable")
+        batch = self.grid.fleet, self.grid.periods, states, groups
+        for steps in _RELIEF_STEPS:
+            screen_groups(screen, *batch, order, steps, answers, verdict)
+            order = order[verdict[order] == OVERLOADED]
+        return np.flatnonzero(verdict != SETTLED)
+
     def _pays_to_screen(self, states: States, groups: Groups) -> bool:
-        many = len(groups.topology) >= _LEAST_SCREENED
-        return many and (states.wind.shape[1] > 0 or self._rays >= _LEAST_SCREENED)
+        unlike = states.wind.shape[1] > 0 or self._rays >= _LEAST_SCREENED
+        large = len(self.grid.buses) >= _LARGE_GRID
+        return len(groups.topology) >= _LEAST_SCREENED and (unlike or large)
 
     @cached_property
     def _rays(self) -> int:
@@ -125,13 +161,16 @@ class CompiledEvaluator:
 
     @cached_property
     def _screen(self) -> Screen:
-        grid, dispatcher = self.grid, self._dispatcher
+        grid, lines = self.grid, self.grid.lines
         if grid.flow == "transport":
             # A DC flow is a transport flow, whatever the susceptances; these follow the ratings.
-            size = grid.lines.rating.min(axis=1)
+            size = lines.rating.min(axis=1)
             susceptance = np.minimum(size, size[np.isfinite(size)].max(initial=1.0))
-            dispatcher = _new_dispatcher(grid, DC, grid.lines.replace(susceptance=susceptance))
-        return new_screen(dispatcher, grid.fleet, grid.periods)
+            lines = lines.replace(susceptance=susceptance)
+        model = FLOWS.index("dc" if grid.flow == "transport" else grid.flow)
+        dispatcher = _with_references(_new_dispatcher(grid, model, lines), grid)
+        usual = sum(one.probability for one in grid.outages.processes if one.kind == "branch")
+        return new_screen(dispatcher, grid.fleet, grid.periods, min(16 + int(2 * usual), 256))
 
     @cached_property
     def lp(self) -> "StateLp":

@@ -86,7 +86,7 @@ def choose_units(
         return True
     fill_loads(periods, problem.period[0], problem.demand)
     if dispatcher is not None:
-        switch(dispatcher, problem.in_service, periods.output_shapes[problem.period[0]])
+        switch(dispatcher, problem.in_service, periods, problem.period[0])
     without = _shed(dispatcher, fleet, reserve)
     if math.isnan(without):
         return False
