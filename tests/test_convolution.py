@@ -191,7 +191,7 @@ def test_the_means_are_those_of_the_outcomes_at_any_resolution(network, layout, 
         plate = CopperPlate(grid, work).rounded(rounding)
     states, chance = every_state(grid)
     generation = plate.generation(states)
-    outcome = plate.outcome(states.period, generation)
+    outcome = plate.outcome_of(states, generation)
     shed = np.column_stack([outcome.lns, outcome.row_shed[outcome.row]])
     losses = np.stack([shed > LOSS_MW, shed], axis=2).reshape(len(shed), -1)
     assert plate.means.losses == approx(chance @ losses, rel=1e-9, abs=1e-14)

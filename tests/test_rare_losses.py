@@ -219,7 +219,7 @@ def test_the_search_reaches_every_cut_of_up_to_four_branches(seed):
                 nx.is_connected(graph.subgraph(x)) for x in (side, set(graph) - side)
             ):
                 cuts.add(cut)
-    tried = set(map(frozenset, candidates(Grid(network), 14_000).sets.tolist()))
+    tried = set(map(frozenset, candidates(Grid(network), 14_000, len).sets.tolist()))
     assert cuts
     assert cuts <= tried
     assert len(tried) < 4000  # of 5,035 sets of up to four

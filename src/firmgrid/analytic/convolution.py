@@ -20,6 +20,7 @@ from firmgrid.recorders.calendar import daily_peaks
 from firmgrid.recorders.criticality import component_rows
 from firmgrid.recorders.production import production_notes, production_rows
 from firmgrid.recorders.well_being import health_indices
+from firmgrid.results.delivery_points import add_exact, areas_of
 from firmgrid.results.findings import Findings, add_fixed_costs, name_estimates, weather_rows
 from firmgrid.results.hours import bounded_hours, differs_by_hour, spread_over_hours
 from firmgrid.stats.estimate import Estimate
@@ -83,6 +84,10 @@ def convolve_grid(grid: Grid, options: Options, execution: Execution) -> Finding
         findings.indices["lole_days"] = measure(_days, "d")[0]
     _add_frequency(findings, measure)
     add_fixed_costs(findings, grid)
+    areas = areas_of(grid)[1]
+    add_exact(
+        findings, grid, measure(lambda one: one.chance_of_loss(areas), "") if len(areas) else ()
+    )
     if grid.network.weather_years:
         by_weather = measure(lambda one: one.means.by_weather.ravel(), "", "MW")
         findings.breakdowns["weather_years"] = weather_rows(grid, by_weather)

@@ -19,7 +19,7 @@ from firmgrid.analytic.kernels.plate import (
 from firmgrid.analytic.outage_table import Cluster, Weigh, convolve, nothing_out, own_chances
 from firmgrid.analytic.resolution import choose_resolution, lost_mw
 from firmgrid.analytic.sparse_table import SparseTables
-from firmgrid.arrays import Floats, Ints
+from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.evaluate.protocol import Outcome
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
@@ -27,6 +27,7 @@ from firmgrid.system.kernels.states import States
 
 DOWN, NEAREST, UP = 1e-9, 0.5, 1 - 1e-9
 _SPARSE_CELLS_AT_ONCE = 2**20
+_NEVER_MW = 1e9
 
 
 class Means(NamedTuple):
@@ -35,7 +36,17 @@ class Means(NamedTuple):
     by_weather: Floats
     """The system's LOLP and eLNS in each weather year."""
     pair_totals: Floats
-    """Of `flow.quality.pair_totals`."""
+    """Of `evaluate.quality.pair_totals`."""
+
+    @classmethod
+    def of_no_loss(cls, grid: Grid) -> "Means":
+        return cls(
+            losses=np.zeros(2 + 2 * len(grid.buses)),
+            by_weather=np.zeros((grid.calendar.weather_years, 2)),
+            by_kind=np.zeros((2, int(grid.period_kind.max()) + 1)),
+            pair_totals=np.array([grid.mean_load, 0.0, 0.0, 0.0]),
+        )
+
     by_kind: Floats
     """What each kind of period adds to the system's LOLP, and in a second row to its eLNS."""
 
@@ -82,8 +93,9 @@ class CopperPlate:
         """The generation that the plate has in each state."""
         return plate_generation(self.plate, self.grid.fleet, self.grid.periods, states)
 
-    def outcome(self, period: Ints, generation: Floats) -> Outcome:
+    def outcome_of(self, states: States, generation: Floats) -> Outcome:
         """What the plate sheds, by the same rule as the LP."""
+        period = states.period
         load = self.grid.periods.total_load[period]
         short = np.flatnonzero(load - np.maximum(generation, 0.0) > LOSS_MW)
         row = np.zeros(len(period), np.int64)
@@ -92,6 +104,25 @@ class CopperPlate:
         shed = np.zeros((len(lns), len(self.plate.tier)))
         plate_shedding(self.plate, self.grid.periods, period[short], lns[1:], shed[1:])
         return Outcome(row, lns, shed, None, None)
+
+    def chance_of_loss(self, groups: Flags) -> Floats:
+        """For each row of buses, the probability that any of them loses load."""
+        grid, own = self.grid, self._groups
+        periods, weights = grid.distinct_periods
+        shapes = grid.periods.load_shapes[periods][:, own.shape]
+        if not len(own.bus):
+            return np.zeros(len(groups))
+        tier_mw = np.add.reduceat(shapes * own.total_mw, own.first_group[:-1], axis=1)
+        tier = np.repeat(np.arange(tier_mw.shape[1]), np.diff(own.first_group))
+        below, tier_mw = (tier_mw.cumsum(axis=1) - tier_mw)[:, tier], tier_mw[:, tier]
+        onsets = []
+        for buses in groups:  # of buses that shed in proportion, the largest is first to show it
+            mw = shapes * np.maximum.reduceat(own.bus_mw * buses[own.bus], own.first_bus[:-1])
+            needed = np.where(mw > LOSS_MW, LOSS_MW * tier_mw / np.maximum(mw, LOSS_MW), np.inf)
+            onsets.append((below + needed).min(axis=1))
+        above = self.above(periods, np.minimum(self.margin[periods] + onsets, _NEVER_MW))
+        chances: Floats = (above * weights).sum(axis=1)
+        return chances
 
     @cached_property
     def means(self) -> Means:

@@ -20,6 +20,7 @@ from firmgrid.recorders.kernels.tallying import LNS
 from firmgrid.recorders.quality import pair_ceilings
 from firmgrid.recorders.recorder import Setting, record_all, recorders_for
 from firmgrid.recorders.well_being import health_indices
+from firmgrid.results.delivery_points import add_exact, areas_of
 from firmgrid.results.findings import Findings, add_fixed_costs, name_estimates, weather_rows
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.estimate import Estimate
@@ -142,6 +143,12 @@ def _findings(
         quality = [x for row, x in enumerate(plainly("quality", ["MW"], most)) if row % 4 < 2]
     findings = name_estimates(grid, total.samples, losses, quality)
     add_fixed_costs(findings, grid)
+    if "areas" in tallies:
+        by_area, areas = plainly("areas", _UNITS, [1.0])[:-1:2], areas_of(grid)[1]
+        if control and len(areas):
+            values = control.chance_of_loss(areas) + tallies["areas"].sums[:-1:2, SUM]
+            by_area = list(map(_moved, by_area, values.tolist()))
+        add_exact(findings, grid, by_area)
     if "weather" in tallies:
         years = grid.calendar.weather_years
         parts = plainly("weather", _UNITS, [x / (years if control else 1) for x in ceilings[:2]])
@@ -186,6 +193,12 @@ def _bounded_quality(control: CopperPlate, tally: Tally, missing: float) -> list
             _between(blocked, blocked, blocked + room, "MW"),
         ]
     return quality
+
+
+def _moved(found: Estimate, value: float) -> Estimate:
+    """The same bounds, round the nearest that they allow to a better value."""
+    lower, upper = found.lower or 0.0, found.upper or 0.0
+    return Estimate.bounded(min(max(value, lower), upper), lower, upper, found.unit)
 
 
 def _between(value: float, lower: float, upper: float, unit: str) -> Estimate:

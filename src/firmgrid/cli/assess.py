@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 8
 _BREAKDOWNS = {
+    "areas": (("area", "load_mw", "lole", "lolf", "eens"), _ROWS_SHOWN),
     "spread": (("index", "p50", "p90", "p99", "cvar95"), None),
     "weather_years": (("weather_year", "lole", "eens"), None),
     "load_shaping": (

@@ -15,6 +15,7 @@ from firmgrid.evaluate.kernels.dispatcher import Dispatcher
 from firmgrid.evaluate.kernels.storage import StorageProblem
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
+from firmgrid.system.numbering import ranges
 
 Constraints = Callable[[Any], object]
 """Adds a user's linear constraints to the Pyomo model of the master LP."""
@@ -45,13 +46,32 @@ class Outcome:
     def lns(self) -> Floats:
         return self.row_lns[self.row]
 
+    def entries(self, states: Ints) -> tuple[Ints, Ints, Floats]:
+        """Each loss in some states: its place among them, its column and its MW.
+
+        Column 0 is the system's, and each bus's follows. They are in order of place and column.
+        """
+        first, column, mw = self._sparse
+        counts = np.diff(first)[self.row[states]]
+        chosen = ranges(first[self.row[states]], counts)
+        return np.arange(len(states)).repeat(counts), column[chosen], mw[chosen]
+
+    @cached_property
+    def _sparse(self) -> tuple[Ints, Ints, Floats]:
+        losing = np.column_stack([self.row_lns > 0, self.row_shed > 0])
+        row, column = np.divmod(np.flatnonzero(losing), losing.shape[1])
+        mw = np.where(column > 0, self.row_shed[row, column - 1], self.row_lns[row])
+        return np.searchsorted(row, np.arange(len(losing) + 1)), column, mw
+
 
 class Evaluator(Protocol):
     """Solves states of one grid. An answer depends on its batch alone, never on earlier ones."""
 
     grid: Grid
-    dispatcher: Dispatcher | None
-    """The compiled solver, if compiled loops may put their `StorageProblem`s to it first."""
+
+    @property
+    def dispatcher(self) -> Dispatcher | None:
+        """The compiled solver, if compiled loops may put their `StorageProblem`s to it first."""
 
     def evaluate(self, states: States, *, quality: bool = False, spare: bool = True) -> Outcome:
         """Without `spare`, only the four quality indices of needed capacity are meaningful."""

@@ -2,14 +2,14 @@
 
 import math
 import os
-import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import islice
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,24 @@ _LONG_RUN_S = 0.5
 Worker = Callable[[int, int], Accumulator]
 """From the first sample's number and a count to what those samples yield."""
 Chunk = tuple[int, int]
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Lender(Generic[T]):
+    """Working memory for threads: each borrower gets one that no other has, made if need be."""
+
+    def __init__(self, make: Callable[[], T]) -> None:
+        self._make, self._idle = make, list[T]()
+
+    @contextmanager
+    def borrow(self) -> Iterator[T]:
+        try:
+            one = self._idle.pop()
+        except IndexError:
+            one = self._make()
+        yield one
+        self._idle.append(one)
 
 
 class Task(ABC):
@@ -35,14 +53,12 @@ class Task(ABC):
         """A function that runs chunks, with working memory of its own."""
 
     def run_chunk(self, start: int, count: int) -> Accumulator:
-        local = vars(self).setdefault("_local", threading.local())
-        if not hasattr(local, "worker"):
-            local.worker = self.new_worker()
-        found: Accumulator = local.worker(start, count)
-        return found
+        workers: Lender[Worker] = vars(self).setdefault("_workers", Lender(self.new_worker))
+        with workers.borrow() as worker:
+            return worker(start, count)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_local"}
+        return {name: value for name, value in vars(self).items() if name != "_workers"}
 
 
 class Backend:
@@ -56,15 +72,19 @@ class Backend:
         if self._scheduler is not None:
             yield from self._on_cluster(task, chunks)
             return
+        yield from self.on_threads(lambda chunk: task.run_chunk(*chunk), chunks)
+
+    def on_threads(self, work: Callable[[T], R], items: Iterator[T]) -> Generator[R]:
+        """On this machine, in order. Without a number of workers, threads start once it is long."""
         workers = self._workers or _cores()
         self._busy_since = self._busy_since or time.monotonic()
-        for chunk in chunks:  # the first runs here in any case, so that only one thread compiles
-            yield task.run_chunk(*chunk)
+        for item in items:  # the first runs here in any case, so that only one thread compiles
+            yield work(item)
             if workers > 1 and (self._workers or time.monotonic() > self._busy_since + _LONG_RUN_S):
                 with ThreadPoolExecutor(workers) as pool:
                     yield from _in_order(
-                        chunks,
-                        lambda chunk: pool.submit(task.run_chunk, *chunk),
+                        items,
+                        lambda item: pool.submit(work, item),
                         lambda future, _: future.result(),
                         lambda: workers,
                     )
@@ -85,12 +105,12 @@ class Backend:
 
 
 def _in_order(
-    chunks: Iterator[Chunk],
-    submit: Callable[[Chunk], Any],
-    collect: Callable[[Any, Chunk], Accumulator],
+    chunks: Iterator[T],
+    submit: Callable[[T], Any],
+    collect: Callable[[Any, T], R],
     workers: Callable[[], int],
-) -> Iterator[Accumulator]:
-    pending: deque[tuple[Any, Chunk]] = deque()
+) -> Iterator[R]:
+    pending: deque[tuple[Any, T]] = deque()
     try:
         while True:
             for chunk in islice(chunks, max(2 * workers() - len(pending), 0)):

@@ -3,18 +3,20 @@
 import math
 import os
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from numbers import Real
 from typing import Any, Literal, Self
 
 from firmgrid import ctrl_c
 from firmgrid.errors import InputError
-from firmgrid.execution.backends import Backend
+from firmgrid.execution.backends import Backend, R, T
 from firmgrid.execution.checkpoint import Checkpoint
 from firmgrid.execution.options import require_count
 from firmgrid.execution.progress import Progress, Status
 from firmgrid.model.network import Network
+
+_MENTION_EVERY_S = 0.25
 
 
 class _OutOfTime(BaseException):
@@ -44,7 +46,7 @@ class Execution:
         self.stopped: Literal["interrupted", "out of time"] | None = None
         self._path, self._progress, self._exit = checkpoint, progress, ExitStack()
         self._signalled = self._finishing = False
-        self._span = 0.0, 1.0
+        self._span, self._done, self._mentioned = (0.0, 1.0), 0.0, time.monotonic()
 
     def __enter__(self) -> Self:
         self._exit.callback(self.backend.close)
@@ -99,8 +101,26 @@ class Execution:
         if seconds_left is not None:
             limit = max(self._deadline - time.monotonic(), 0.0)
             seconds_left = min(seconds_left, limit) if high == 1 else None
+        self._done = low + min(done, 1.0) * (high - low)
         if self._progress:
-            self._progress(Status(low + min(done, 1.0) * (high - low), estimate, seconds_left))
+            self._progress(Status(self._done, estimate, seconds_left))
+
+    def mention(self, doing: str) -> None:
+        """Say what goes on while the share of the work stands still, and `check`."""
+        if self._progress and time.monotonic() > self._mentioned + _MENTION_EVERY_S:
+            self._progress(Status(self._done, doing))
+            self._mentioned = time.monotonic()
+        self.check()
+
+    def each(self, doing: str, work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """The work on each item, done on this machine's workers."""
+        found: list[R] = []
+        self.mention(doing)
+        with closing(self.backend.on_threads(work, iter(items))) as results:
+            for result in results:
+                found.append(result)
+                self.mention(f"{doing}, {len(found):,} of {len(items):,}")
+        return found
 
     def stop_note(self, after: str) -> list[str]:
         """What to say if the run was cut short `after` so much work."""

@@ -82,7 +82,7 @@ def estimate_indices(grid: Grid, options: Options, execution: Execution) -> Find
         needed = round(run.total.samples / min(max(run.done, 1e-9), 1))
         return Trial(run.total.samples, run.done, variance, job.overlooks(run.total, needed))
 
-    request, years = Request([grid], options), None
+    request, years = Request([grid], options, islanding=_sums_islanding(options, execution)), None
     source = choose_source(request, execution, trial)
     if source.span == "day":
         rule = StoppingRule(None, table_years(grid, options))
@@ -94,6 +94,17 @@ def estimate_indices(grid: Grid, options: Options, execution: Execution) -> Find
         run, years = years, None
     execution.finish()
     return _findings(run.started(), years, execution)
+
+
+def _sums_islanding(options: Options, execution: Execution) -> bool:
+    """Not where the outages themselves must be drawn, to rank the components.
+
+    Nor in a run that goes on from a checkpoint whose sums had the copper plate alone taken off.
+    """
+    checkpoint = execution.checkpoint
+    wanted = not (options.plain or options.critical)
+    fresh = not (checkpoint.plan or checkpoint.stages)
+    return bool(checkpoint.plan.setdefault("islanding", np.array([wanted and fresh]))[0])
 
 
 def _findings(run: Run, years: Run | None, execution: Execution) -> Findings:
@@ -117,9 +128,7 @@ def _findings(run: Run, years: Run | None, execution: Execution) -> Findings:
         weights, squares = total.sums["weights"].tolist()
         findings.effective_samples = weights**2 / squares
     if findings.indices["elns"].upper is not None:
-        what = (
-            "more loss than the copper plate explains" if job.estimator.control else "loss of load"
-        )
+        what = "more loss than is summed exactly" if job.estimator.control else "loss of load"
         events = total.tallies["losses"].events(LNS)
         findings.notes.append(
             f"Only {events} {job.source.noun} showed {what}, so rely on the upper bounds."

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import ClassVar, NamedTuple
 
 from firmgrid.analytic.copper_plate import CopperPlate
+from firmgrid.analytic.islanding import IslandingControl, RadialLoads
 from firmgrid.arrays import Floats, Ints
 from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
@@ -16,7 +17,7 @@ from firmgrid.montecarlo import sources
 from firmgrid.montecarlo.importance.contingencies import Contingencies, margin_bands, screen
 from firmgrid.montecarlo.importance.rare_losses import caveat, rare_losses
 from firmgrid.montecarlo.stopping import StoppingRule
-from firmgrid.recorders.batch import Batch
+from firmgrid.recorders.batch import Batch, Control
 from firmgrid.recorders.estimator import ControlVariateEstimator, RareLosses
 from firmgrid.recorders.recorder import Span
 from firmgrid.system.grid import Grid
@@ -75,7 +76,10 @@ class Request:
     """What the names of its stages begin with in a checkpoint."""
     beyond_plate: bool = False
     """Whether to aim at what the network adds to the copper plate's loss, control or not."""
+    islanding: bool = False
+    """Whether the control of sampled states or days includes the loss of radial loads."""
     plates: dict[Grid, CopperPlate] = field(default_factory=dict)
+    controls: dict[object, Control | None] = field(default_factory=dict)
     screened: dict[object, Contingencies] = field(default_factory=dict)
     """What any source has found out about a grid serves the others, and copies of this, too."""
 
@@ -87,6 +91,16 @@ class Request:
         if grid not in self.plates:
             self.plates[grid] = CopperPlate(grid)
         return self.plates[grid]
+
+    def with_islanding(self, grid: Grid, plate: CopperPlate | None) -> Control | None:
+        """The control, with the loss of the grid's radial loads added if that is wanted."""
+        if not (self.islanding and grid.branches):
+            return plate
+        if (key := (grid, plate)) not in self.controls:
+            radial = RadialLoads(grid)
+            any_at_all = radial.unavailability.any()
+            self.controls[key] = IslandingControl(grid, radial, plate) if any_at_all else plate
+        return self.controls[key]
 
     @property
     def aimed_at(self) -> Sequence[Grid]:
@@ -132,23 +146,29 @@ class SampleSource(ABC):
         return self.drawer(grid)
 
     @abstractmethod
-    def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator: ...
+    def simulator(self, grid: Grid, control: Control | None, options: Options) -> Simulator: ...
 
-    def control(self, grid: Grid) -> CopperPlate | None:
+    def control(self, grid: Grid) -> Control | None:
         """The control variate for this grid, if there is to be one."""
         if self.options.plain or not self.request.controlled:
             return None
-        return self.request.plate(grid)
+        plate = self.request.plate(grid)
+        return self.request.with_islanding(grid, plate) if self.span == "state" else plate
 
     def screen(self, grid: Grid, execution: Execution) -> Contingencies:
         """The grid's harmful sets of outages. Those of the same request are found only once."""
         request = self.request
-        controlled = self.request.beyond_plate or self.control(grid) is not None
-        known, setting = request.screened, (self.options.evaluator, request.band, execution.check)
+        control = self._screening_control(grid)
+        controlled = request.beyond_plate or control is not None
+        known, setting = request.screened, (self.options.evaluator, request.band, execution)
         if (key := (grid, controlled, request.band.tobytes())) not in known:
-            known[key] = screen(request.plate(grid), *setting, controlled=controlled)
+            known[key] = screen(control or request.plate(grid), *setting, controlled=controlled)
         self._screened[grid] = known[key]
         return known[key]
+
+    def _screening_control(self, grid: Grid) -> Control | None:
+        """Days must still draw what their control sums, since they count the interruptions."""
+        return None if self.span == "day" else self.control(grid)
 
     def look_for_rare_losses(self, execution: Execution) -> None:
         """Screen the grids, so that errors and notes allow for what plain samples may miss."""
@@ -165,7 +185,7 @@ class SampleSource(ABC):
         """Whether something that matters may have been missed, and notes on what."""
         each = [
             caveat(
-                self.request.plate(grid),
+                self._screening_control(grid) or self.request.plate(grid),
                 found,
                 self.rare_losses(grid),
                 samples,

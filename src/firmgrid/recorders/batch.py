@@ -12,10 +12,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from firmgrid.arrays import Floats, Ints
+from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.evaluate.protocol import Evaluator, Outcome
 from firmgrid.recorders.timeline import Interruptions, Timeline, find_interruptions
 from firmgrid.stats.tally import Tally
+from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
 
@@ -24,18 +25,23 @@ TIME, MW, COST = range(3)
 
 
 class Control(Protocol):
-    """A simpler model of the same states, whose means are known: the copper plate."""
+    """A simpler model of the same states, whose means are known: the copper plate, and in
+    an assessment the loss of radial loads too."""
 
+    grid: Grid
     exact: bool
 
     @property
     def means(self) -> Any: ...
 
-    def quality(self) -> Floats: ...
+    def quality(self) -> Floats:
+        """The eight indices, if it is an exact model of a grid with no network."""
 
     def generation(self, states: States) -> Floats: ...
 
-    def outcome(self, period: Ints, generation: Floats) -> Outcome: ...
+    def outcome_of(self, states: States, generation: Floats) -> Outcome: ...
+
+    def chance_of_loss(self, groups: Flags) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -112,14 +118,16 @@ class Batch:
         rest = self.harm_of(self.outcome, self.hit) - self.harm_of(self.control, self.hit)
         return self.by_sample(self.hit, rest * (abs(rest) > 1e-9))
 
-    def bus_losses(self) -> tuple[Floats, Floats]:
-        """By sample, less the control: time with a loss, and MW; the system's, then by bus."""
-        found, control = (
-            np.column_stack([one.row_lns, one.row_shed])[one.row[self.hit]]
-            for one in (self.outcome, self.control)
-        )
-        time = 1.0 * (found > LOSS_MW) - (control > LOSS_MW)
-        return self.by_sample(self.hit, time), self.by_sample(self.hit, found - control)
+    def bus_losses(self, kind: int) -> Floats:
+        """By sample, less the control: the `TIME` with a loss or the `MW`; the system's, then by
+        bus."""
+        sums = np.zeros((self.size, 1 + self.outcome.row_shed.shape[1]))
+        for outcome, sign in ((self.outcome, 1.0), (self.control, -1.0)):
+            state = np.flatnonzero(outcome.row)
+            place, column, mw = outcome.entries(state)
+            amounts = sign * self.weight[state[place]] * (mw if kind == MW else mw > LOSS_MW)
+            sums += self.by_column(self.sample[state[place]], column, amounts, sums.shape[1])
+        return sums
 
 
 def evaluate_states(
@@ -155,7 +163,7 @@ def controlled(
     if control is None:
         return Outcome.no_loss(len(states.period), len(evaluator.grid.buses)), np.zeros(0)
     generation = control.generation(states)
-    return control.outcome(states.period, generation), generation
+    return control.outcome_of(states, generation), generation
 
 
 def one_each(size: int) -> tuple[Ints, Floats]:

@@ -86,7 +86,7 @@ class Cost(Recorder):
         if self._damage and not self._damage.unpriced:
             costs = damage_costs(batch, self._damage)
             into.tallies["damage"] = batch.tally_samples(costs)
-            into.tallies["damage_and_elns"] = batch.tally_samples(costs + batch.bus_losses()[1])
+            into.tallies["damage_and_elns"] = batch.tally_samples(costs + batch.bus_losses(MW))
             if self._in_days:
                 events, width = batch.interruptions, costs.shape[1]
                 energy = events.energy * events.weight / self.hours

@@ -66,6 +66,10 @@ class ControlVariateEstimator:
             last = self._missed = samples, rare.missed(samples).sum(axis=0) if rare else nothing
         return last[1]
 
+    def unseen_event(self, in_years: bool) -> float:
+        """`unseen_share` for counts: an event adds 1 to a year, and more to a weighted day."""
+        return 1 / self.grid.network.hours if in_years else self.unseen_share / 24
+
     def cap(self, losses: Tally, quantity: int) -> float:
         """On an unseen event in any part of the system's `LOLP` or `LNS`."""
         return losses.cap_on_parts(quantity, float(self.ceilings[quantity]), self.loss_share)

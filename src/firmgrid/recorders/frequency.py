@@ -2,7 +2,7 @@
 
 import math
 
-from firmgrid.recorders.batch import Batch
+from firmgrid.recorders.batch import TIME, Batch
 from firmgrid.recorders.recorder import IN_TIME, Recorder
 from firmgrid.results.findings import Findings
 from firmgrid.stats.accumulator import Accumulator
@@ -21,13 +21,12 @@ class Frequency(Recorder):
             events.sample, events.column, events.weight * events.is_new, columns
         )
         into.tallies["counts"] = batch.tally_samples(counts)
-        into.tallies["counts_and_lolp"] = batch.tally_samples(counts + batch.bus_losses()[0])
+        into.tallies["counts_and_lolp"] = batch.tally_samples(counts + batch.bus_losses(TIME))
 
     def finalise(self, total: Accumulator, findings: Findings) -> None:
         losses, counts, both = (total.tallies[x] for x in ("losses", "counts", "counts_and_lolp"))
         hours, can_lose = self.hours, self.estimator.ceilings[::2]
-        # One more event adds 1 to a year, and more to a day that stands for many.
-        unseen = 1 / hours if self.setting.span == "year" else self.estimator.unseen_share / 24
+        unseen = self.estimator.unseen_event(self.setting.span == "year")
         for column, found in enumerate(findings.system_and_buses(self.grid)):
             cap = counts.cap_on_parts(0, hours, unseen) if column else math.inf
             lolf = counts.estimate(column, 0.0, hours * can_lose[column], "events", unseen, cap)

@@ -59,6 +59,12 @@ class Quality(Recorder):
         assert quality is not None
         load = self.grid.periods.total_load[batch.states.period[: len(generation)]]
         totals = pair_totals(load, generation, float(self.grid.fleet.site_mw.sum()))
+        if len(generation):  # what the control has beyond the plate's shortfall is bottled
+            hit = np.flatnonzero(batch.control.row)
+            islanded = batch.control.lns[hit] - totals[1, hit]
+            if (islanded > LOSS_MW).any():
+                quality = quality.copy()
+                quality[:2, hit] += np.outer((1, -1), islanded)
 
         def stratum(start: int, stop: int) -> Tally:
             tally = Tally.empty(4 * PAIRS, stop - start)
@@ -71,6 +77,10 @@ class Quality(Recorder):
         """Integrated over the spells with a loss. At all other times the whole load is utilized."""
         hit = batch.hit[batch.weight[batch.hit] != 0]
         states, lns, short = batch.states.take(hit), batch.outcome.lns[hit], batch.control.lns[hit]
+        islanded = 0 * short
+        if len(batch.control_generation):
+            lacking_mw = self.grid.periods.total_load[states.period] - batch.control_generation[hit]
+            islanded = short - np.clip(lacking_mw, 0.0, short)
         values = np.zeros((len(hit), 2 * PAIRS))
         values[:, 0], values[:, 1] = -lns, lns
         lacking = np.flatnonzero(margin_mw(self.grid, states) < -LOSS_MW)
@@ -79,6 +89,8 @@ class Quality(Recorder):
         values[lacking, 2:4] = quality[2:4].T
         values[:, 1] -= values[:, 2:4].sum(axis=1)
         values[values[:, 1] < LOSS_MW, 1] = 0.0
+        values[:, :2] += np.outer(islanded, (1, -1))
+        short = short - islanded
         return _tally(batch, hit, values, np.column_stack([-short, short, 0 * short, 0 * short]))
 
     def _probed(self, probes: Batch) -> Tally:
@@ -93,6 +105,8 @@ class Quality(Recorder):
         if self.setting.span == "state":
             return np.array(control.means.pair_totals if control else np.zeros(PAIRS))
         short = self.estimator.known[LNS]
+        if self.setting.span == "day":  # whose control has radial loads alone
+            short = 0.0
         known = np.array([grid.mean_load - short, short, 0.0, 0.0])
         known[self._roomier_pair] = (grid.periods.weight * self._unused()).sum()
         return known

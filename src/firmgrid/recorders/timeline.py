@@ -76,9 +76,9 @@ class Interruptions(NamedTuple):
 def find_interruptions(timeline: Timeline, outcome: Outcome) -> Interruptions:
     """Those that begin in the part of a window that counts."""
     losing = np.flatnonzero(outcome.row)
-    rows = np.column_stack([outcome.row_lns, outcome.row_shed])[outcome.row[losing]]
-    column, place = np.nonzero(rows.T)
-    spell, shed = losing[place], rows[place, column]
+    place, column, shed = outcome.entries(losing)
+    order = np.argsort(column, kind="stable")
+    spell, column, shed = losing[place[order]], column[order], shed[order]
     hours, window = timeline.hours[spell], timeline.window[spell]
     begins = np.ones(len(spell), bool)
     begins[1:] = (np.diff(column) != 0) | (np.diff(window) != 0)

@@ -42,6 +42,7 @@ def of_assessment(result: StudyResult, standard: Standard) -> list[Section]:
             chart(result, "network"),
             chart(result, "buses"),
             table("The worst buses", buses, "buses"),
+            breakdown(result, "areas", "By area", ("area", "load_mw", "lole", "lolf", "eens"), 30),
         ),
         *section(
             "Quality of capacity",

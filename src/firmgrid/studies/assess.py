@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from firmgrid.analytic.convolution import convolve_grid
 from firmgrid.analytic.enumeration import enumerate_states
+from firmgrid.analytic.islanding import RadialLoads
 from firmgrid.analytic.wind_error import add_wind_error
 from firmgrid.evaluate.protocol import Constraints
 from firmgrid.execution.control import Execution
@@ -30,6 +33,8 @@ _RUN: dict[Method, Callable[[Grid, Options, Execution], Findings]] = {
     "sampling": estimate_indices,
     "sequential": estimate_indices,
 }
+_SMALL_LOAD = 0.01
+"""Of the sum of the peak loads."""
 _SLOW = "Every state was solved by {} with no shortcut, which is slow."
 _CONSTRAINED = "Your constraints hold in every state. HiGHS solved each, which is slow."
 
@@ -167,6 +172,7 @@ def _add_model_notes(findings: Findings, grid: Grid, method: Method, *, peak: bo
             f"The failure states listed, each of up to {MOST_OUTAGES_LISTED} outages, make up "
             f"{min(share, 1):.0%} of LOLP."
         )
+    findings.notes += _radial_note(findings, grid)
     if network.load_shaping and not grid.calendar.accounts:
         findings.notes.append("Load shaping is not applied to load that is held at its peak.")
     if not grid.outages.processes and not timed_processes(grid):
@@ -179,3 +185,20 @@ def _add_model_notes(findings: Findings, grid: Grid, method: Method, *, peak: bo
             for name, accounts in grid.calendar.accounts.items()
             for year, account in zip(network.weather_years or [""], accounts, strict=True)
         ]
+
+
+def _radial_note(findings: Findings, grid: Grid) -> list[str]:
+    """In a large grid some small load is nearly always cut off, and LOLP then says little."""
+    lolp, small_mw = findings.indices["lolp"].value, _SMALL_LOAD * grid.highest_load.sum()
+    if not (grid.branches and lolp and (grid.highest_load[grid.highest_load > 0] < small_mw).any()):
+        return []
+    radial = RadialLoads(grid)
+    small = radial.unavailability * (radial.behind(grid.highest_load) < small_mw)
+    if (chance := -np.expm1(np.log1p(-small).sum())) < lolp / 2:
+        return []
+    return [
+        f"LOLP and LOLE are dominated by small radial loads: {np.count_nonzero(small):,} branches "
+        f"are each the only supply of less than {100 * _SMALL_LOAD:g} % of the load, and at least "
+        f"one is out {100 * chance:.3g} % of the time. Judge this grid by EENS, system minutes and "
+        "the mean of the buses' LOLE."
+    ]

@@ -7,6 +7,8 @@ and only until one is served in full.
 
 import math
 
+import numpy as np
+
 from firmgrid.arrays import Flags, Floats, Ints
 from firmgrid.bundle import Bundle
 from firmgrid.evaluate.kernels.dispatch import serve
@@ -16,6 +18,7 @@ from firmgrid.jit import entry, inline
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import (
     Fleet,
+    Lines,
     Periods,
     States,
     fill_loads,
@@ -44,6 +47,15 @@ class Scratch(Bundle):
     in_service: Flags
     supply: Floats
     site: Floats
+
+
+def new_scratch(fleet: Fleet, lines: Lines) -> Scratch:
+    return Scratch(
+        unit_share=np.ones(len(fleet.unit_bus)),
+        in_service=np.ones(len(lines.from_bus), np.bool_),
+        supply=np.zeros(len(fleet.site_mw)),
+        site=np.zeros(len(fleet.site_mw)),
+    )
 
 
 @inline

@@ -15,10 +15,10 @@ import numpy as np
 
 from firmgrid.arrays import Floats, Ints
 from firmgrid.bundle import Bundle
-from firmgrid.evaluate.kernels.dc import Factors, sweep_back, sweep_forward
-from firmgrid.evaluate.kernels.lanes import WIDTH
+from firmgrid.evaluate.kernels.dc import Factors, sweep_back, sweep_transfer
+from firmgrid.evaluate.kernels.lanes import WIDTH, load, store
 from firmgrid.evaluate.kernels.topology import Topology
-from firmgrid.jit import inline, kernel
+from firmgrid.jit import kernel
 
 _SINGULAR = 1e-8
 
@@ -35,12 +35,10 @@ class Compensation(Bundle):
     matrix: Floats
     """L D L' of the small matrix: L below the diagonal, and 1 / D on it."""
     transfer: Floats
-    work: Floats
-    """By bus, and zero between calls."""
 
 
 def new_compensation(factors: Factors, most_out: int) -> Compensation:
-    shape = WIDTH, most_out, factors.height + 1
+    shape = WIDTH, most_out, len(factors.path)
     return Compensation(
         count=np.zeros(WIDTH, np.int64),
         length=np.zeros(shape[:2], np.int64),
@@ -48,7 +46,6 @@ def new_compensation(factors: Factors, most_out: int) -> Compensation:
         swept=np.zeros(shape),
         matrix=np.zeros((WIDTH, most_out, most_out)),
         transfer=np.zeros(most_out),
-        work=np.zeros(len(factors.order)),
     )
 
 
@@ -60,17 +57,8 @@ def open_branch(
     new, matrix = compensation.count[lane], compensation.matrix[lane]
     if new == len(matrix):
         return False
-    path, swept, work = compensation.path[lane], compensation.swept[lane], compensation.work
-    start, end = topology.from_bus[branch], topology.to_bus[branch]
-    work[start], work[end], length = 1.0, -1.0, 0
-    step = min(factors.step_of[start], factors.step_of[end])
-    while step >= 0:
-        bus, first, last = factors.order[step], factors.first_tie[step], factors.first_tie[step + 1]
-        value, work[bus] = work[bus], 0.0
-        path[new, length], swept[new, length], length = bus, value, length + 1
-        for tie in range(np.uint64(first), np.uint64(last)):
-            work[factors.tie_bus[tie]] += value * factors.tie_share[tie]
-        step = factors.step_of[factors.tie_bus[first]] if last > first else -1
+    path, swept = compensation.path[lane], compensation.swept[lane]
+    length = sweep_transfer(factors, topology, branch, path[new], swept[new])
     compensation.length[lane, new], reactance = length, 1.0 / factors.susceptance[branch]
     for old in range(new + 1):
         # Two paths end alike, from where they meet.
@@ -87,10 +75,15 @@ def open_branch(
     return True
 
 
-@inline
+@kernel
 def solve_lanes(compensation: Compensation, factors: Factors, values: Floats) -> None:
     """Turn injections into angles, in place. `values` has a column for each state."""
-    sweep_forward(factors, values)
+    sweep, share = factors.sweep, factors.tie_share
+    for turn in range(len(sweep)):
+        tie, bus, later = sweep[turn, 0], sweep[turn, 1], sweep[turn, 2]
+        store(values, later, load(values, later) + load(values, bus) * share[tie])
+    for bus in range(len(values)):
+        store(values, bus, load(values, bus) * factors.inverse_pivot[bus])
     for lane in range(WIDTH):
         if compensation.count[lane]:
             _compensate(compensation, factors, values, lane)

@@ -18,6 +18,7 @@ from firmgrid.evaluate.kernels.vectors import scale
 from firmgrid.jit import inline, kernel
 
 _CACHED_NUMBERS, _BUSES_IN_CACHE = 2**21, 256
+_FEW_BRANCHES = 2
 _WELL_CONDITIONED = 1e4
 
 
@@ -41,12 +42,14 @@ class Factors(Bundle):
     stale: Flags
     angle: Floats
     lanes: Floats
+    work: Floats
+    """By bus, and zero between calls."""
+    path: Ints
+    swept: Floats
     overloaded: Ints
     ptdf: Floats
     """Rows of the PTDF matrix, in as many slots as a fixed budget allows."""
     ptdf_branch: Ints
-    height: int
-    """Of the elimination tree."""
     check_balance: bool
     has_capacitors: bool
     resonant: Flags
@@ -90,10 +93,12 @@ def new_factors(buses: int, from_bus: Ints, to_bus: Ints, susceptance: Floats) -
         stale=np.zeros(buses, np.bool_),
         angle=np.zeros(buses),
         lanes=padded_zeros(buses, WIDTH),
+        work=np.zeros(buses),
+        path=np.zeros(max(height) + 1, np.int64),
+        swept=np.zeros(max(height) + 1),
         overloaded=np.zeros(len(susceptance), np.int64),
         ptdf=np.zeros((slots, buses)),
         ptdf_branch=np.full(slots, -1),
-        height=max(height),
         has_capacitors=bool((ac < 0).any()),
         resonant=np.zeros(buses, np.bool_),
         check_balance=bool(len(ac) and (ac.min() < 0 or ac.max() > _WELL_CONDITIONED * ac.min())),
@@ -176,23 +181,19 @@ def _solve(factors: Factors, values: Floats) -> None:
         values[sweep[turn, 2]] += share[sweep[turn, 0]] * values[sweep[turn, 1]]
     for bus in range(len(values)):
         values[bus] *= factors.inverse_pivot[bus]
+    _substitute_back(factors, values)
+
+
+@inline
+def _substitute_back(factors: Factors, values: Floats) -> None:
+    sweep, share = factors.sweep, factors.tie_share
     for turn in range(len(sweep) - 1, -1, -1):
         values[sweep[turn, 1]] += share[sweep[turn, 0]] * values[sweep[turn, 2]]
 
 
 @kernel
-def sweep_forward(factors: Factors, values: Floats) -> None:
-    """The first half of `_solve`, with its scaling, for a column of injections in each lane."""
-    sweep, share = factors.sweep, factors.tie_share
-    for turn in range(len(sweep)):
-        tie, bus, later = sweep[turn, 0], sweep[turn, 1], sweep[turn, 2]
-        store(values, later, load(values, later) + load(values, bus) * share[tie])
-    for bus in range(len(values)):
-        store(values, bus, load(values, bus) * factors.inverse_pivot[bus])
-
-
-@kernel
 def sweep_back(factors: Factors, values: Floats) -> None:
+    """The second half of `_solve`, for a column of values in each lane."""
     sweep, share = factors.sweep, factors.tie_share
     for turn in range(len(sweep) - 1, -1, -1):
         tie, bus, later = sweep[turn, 0], sweep[turn, 1], sweep[turn, 2]
@@ -243,20 +244,50 @@ def add_overloads(
 
 
 @kernel
+def sweep_transfer(
+    factors: Factors, topology: Topology, branch: int, path: Ints, swept: Floats
+) -> int:
+    """The forward sweep of 1 MW across a branch, which reaches only one path of the elimination
+    tree. Fill in its buses and what it leaves at each, and return how many there are."""
+    work, start, end = factors.work, topology.from_bus[branch], topology.to_bus[branch]
+    work[start], work[end], length = 1.0, -1.0, 0
+    step = min(factors.step_of[start], factors.step_of[end])
+    while step >= 0:
+        bus, first, last = factors.order[step], factors.first_tie[step], factors.first_tie[step + 1]
+        value, work[bus] = work[bus], 0.0
+        path[length], swept[length], length = bus, value, length + 1
+        for tie in range(np.uint64(first), np.uint64(last)):
+            work[factors.tie_bus[tie]] += value * factors.tie_share[tie]
+        step = factors.step_of[factors.tie_bus[first]] if last > first else -1
+    return length
+
+
+@kernel
 def _find_ptdf(factors: Factors, topology: Topology, branches: Ints) -> None:
-    """Put the rows of up to eight branches in their slots. The first is sure to keep its own."""
-    lanes, slots = factors.lanes, len(factors.ptdf_branch)
-    for bus in range(len(lanes)):
-        store(lanes, bus, 0.0)
-    for lane, branch in enumerate(branches):
-        lanes[topology.from_bus[branch], lane] = factors.susceptance[branch]
-        lanes[topology.to_bus[branch], lane] = -factors.susceptance[branch]
-    sweep_forward(factors, lanes)
+    """Put the rows of up to eight branches in their slots, or only the first if they are few.
+
+    The first is sure to keep its slot.
+    """
+    lanes, slots, together = factors.lanes, len(factors.ptdf_branch), len(branches) > _FEW_BRANCHES
+    if together:
+        for bus in range(len(lanes)):
+            store(lanes, bus, 0.0)
+    for lane in range(len(branches) - 1 if together else 0, -1, -1):
+        branch, path, swept = branches[lane], factors.path, factors.swept
+        factors.ptdf_branch[branch % slots] = branch
+        column = lanes[:, lane] if together else factors.ptdf[branch % slots]
+        if not together:
+            column[:] = 0.0
+        for place in range(sweep_transfer(factors, topology, branch, path, swept)):
+            angle = swept[place] * factors.inverse_pivot[path[place]]
+            column[path[place]] = angle * factors.susceptance[branch]
+    if not together:
+        _substitute_back(factors, factors.ptdf[branches[0] % slots])
+        return
     sweep_back(factors, lanes)
     for start in range(0, len(lanes), _BUSES_IN_CACHE):
         for lane in range(len(branches) - 1, -1, -1):
-            slot = branches[lane] % slots
-            factors.ptdf_branch[slot], row = branches[lane], factors.ptdf[slot]
+            row = factors.ptdf[branches[lane] % slots]
             for bus in range(np.uint64(start), np.uint64(min(start + _BUSES_IN_CACHE, len(lanes)))):
                 row[bus] = lanes[bus, lane]
 

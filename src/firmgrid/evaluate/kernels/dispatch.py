@@ -48,8 +48,8 @@ from firmgrid.jit import entry, inline, kernel
 from firmgrid.system.kernels import LOSS_MW
 
 _MAX_FLOW, _CUTS = range(2)
-_SOUND_ROUNDS, _MOST_ROUNDS = 4, 300
-"""Of adding limits. After the first few, rounding error has to be taken out."""
+_SOUND_ROUNDS = 4
+"""Of adding limits. After these, rounding error has to be taken out."""
 
 
 def linked(dispatcher: Dispatcher) -> Dispatcher:
@@ -100,7 +100,7 @@ def _serve(dispatcher: Dispatcher, question: int) -> float:
                 pending = refine(tableau, dispatcher.limits, dispatcher.injection, 2 * tolerance)
                 fill_injections(tableau, buses, dispatcher.injection)
             broken = 0 if pending else _add_broken_limits(dispatcher, rounds)
-            if broken == GAVE_UP or rounds == _MOST_ROUNDS:
+            if broken == GAVE_UP or rounds == dispatcher.most_rounds:
                 return math.nan
             if broken or pending:
                 if not was_repaired(dispatcher) and not _start_tableau(dispatcher, question):
@@ -110,7 +110,7 @@ def _serve(dispatcher: Dispatcher, question: int) -> float:
                 if row == STALLED or (row != FEASIBLE and not _bring_back(dispatcher, row)):
                     return math.nan
                 shared, pending, rounds = question != BY_RULE, row != FEASIBLE, rounds + 1
-                if not pending and may_shrink and rounds < _MOST_ROUNDS // 2:
+                if not pending and may_shrink and rounds < dispatcher.most_rounds // 2:
                     shrink(tableau, dispatcher.limits, buses)
                 continue
         if was_repaired(dispatcher) and _bring_back(dispatcher, TOTAL):
@@ -186,7 +186,7 @@ def _transport(dispatcher: Dispatcher, task: int) -> float:
 
 @inline
 def _add_broken_limits(dispatcher: Dispatcher, rounds: int) -> int:
-    """Across a tiny reactance a flow and its row differ by rounding, which must not go on for ever."""
+    """Across a tiny reactance a flow and its row differ by rounding, so the tolerance widens."""
     topology, limits = dispatcher.topology, dispatcher.limits
     tolerance = (4 + rounds // 8) * dispatcher.tolerance
     injection = dispatcher.injection[: len(dispatcher.worth)]

@@ -91,6 +91,8 @@ class Dispatcher(Bundle):
     tableau: Tableau
     qp: CurtailmentQp
     references: References
+    most_rounds: int = 300
+    """Of adding limits, before a state is given up."""
     serve_address: int = 0
     transport_address: int = 0
     """Both are set by `dispatch.linked`."""

@@ -115,7 +115,7 @@ def _price_remedies(tableau: Tableau, row: int, way: float) -> None:
     for block in range(tableau.size[BLOCKS]):
         effect = load(entries[row], block) * way
         room = where(effect > 0.0, load(tableau.rise, block), load(tableau.fall, block))
-        helps, inverse = (abs(effect) > ZERO) & (room > 0.0), filled(1.0) / effect
+        helps, inverse = (abs(effect) > tableau.least_effect) & (room > 0.0), filled(1.0) / effect
         total, worth = load(entries[TOTAL], block), load(entries[WORTH], block)
         total = where(abs(total) > ZERO, larger(total * inverse, 0.0), 0.0)
         total = where(helps, total, math.inf)

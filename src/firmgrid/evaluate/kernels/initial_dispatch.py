@@ -3,7 +3,13 @@
 import math
 
 from firmgrid.arrays import Floats
-from firmgrid.evaluate.kernels.dispatcher import SCALINGS, UNLIMITED, Dispatcher, Islands, sum_by_island
+from firmgrid.evaluate.kernels.dispatcher import (
+    SCALINGS,
+    UNLIMITED,
+    Dispatcher,
+    Islands,
+    sum_by_island,
+)
 from firmgrid.evaluate.kernels.vectors import scale
 from firmgrid.jit import inline, kernel
 

@@ -47,6 +47,8 @@ class Tableau(Bundle):
     reluctance: Floats
     first_reluctance: Floats
     prices: Floats
+    least_effect: float
+    """Of a column on a row, for it to be a remedy. Above `ZERO`, answers are not quite optimal."""
     columns: Ints
     """Scratch for lists of columns."""
     aside: NDArray[np.uint32]
@@ -73,6 +75,7 @@ def new_tableau(buses: int, device_into: Ints, device_out_of: Ints, limits: int)
         reluctance=padded_zeros(columns),
         first_reluctance=1.0 + (np.arange(columns + WIDTH) * 40503 & 1023) / 8192,  # all unequal
         prices=padded_zeros(FIRST_ROW + 2, columns),
+        least_effect=ZERO,
         columns=np.zeros(columns, np.int64),
         aside=np.zeros(buses, np.uint32),
     )
@@ -124,7 +127,8 @@ def reprice(tableau: Tableau) -> float:
         first = load(entries[TOTAL], block)
         cost = where(abs(first) > ZERO, first, load(entries[WORTH], block))
         way = where(cost > 0.0, load(tableau.fall, block), load(tableau.rise, block))
-        misplaced = bits((abs(cost) > ZERO) & (way > 0.0))
+        matters = (abs(first) <= ZERO) | (abs(first) > tableau.least_effect)
+        misplaced = bits((abs(cost) > ZERO) & matters & (way > 0.0))
         for lane in range(WIDTH if misplaced else 0):
             if misplaced >> lane & 1:
                 column = WIDTH * block + lane
@@ -193,8 +197,8 @@ def move(tableau: Tableau, column: int, target: float) -> None:
 
 @kernel
 def refine(tableau: Tableau, limits: Limits, injection: Floats, tolerance: float) -> bool:
-    """Undo the drift of many pivots, by one step of iterative refinement; True if any basic variable
-    is then outside its bounds. `injection` is that of the present dispatch."""
+    """Undo the drift of many pivots, by one step of iterative refinement; True if a basic
+    variable is then outside its bounds. `injection` is that of the present dispatch."""
     value, blocks, outside = tableau.value, limits.weights.shape[1] // WIDTH, False
     for variable in tableau.basic[FIRST_ROW : tableau.size[ROWS]]:
         if variable >= tableau.variables:

@@ -8,15 +8,27 @@ import numpy as np
 
 from firmgrid.arrays import Floats, Ints
 from firmgrid.errors import InputError
-from firmgrid.evaluate.kernels.batch import SITE_SERVED, Answers, Scratch, solve_groups, solve_one
+from firmgrid.evaluate.kernels.batch import SITE_SERVED, Answers, new_scratch, solve_groups
 from firmgrid.evaluate.kernels.dispatch import linked
-from firmgrid.evaluate.kernels.dispatcher import DC, Dispatcher, References, new_dispatcher
+from firmgrid.evaluate.kernels.dispatcher import (
+    DC,
+    Dispatcher,
+    References,
+    new_dispatcher,
+)
 from firmgrid.evaluate.kernels.grouping import Groups, group_states
-from firmgrid.evaluate.kernels.screen import FOR_THE_LP, OVERLOADED, SETTLED, Screen, new_screen, screen_groups
+from firmgrid.evaluate.kernels.screen import (
+    FOR_THE_LP,
+    OVERLOADED,
+    SETTLED,
+    Screen,
+    new_screen,
+    screen_groups,
+)
 from firmgrid.evaluate.kernels.storage import StorageProblem
 from firmgrid.evaluate.protocol import Constraints, Outcome
 from firmgrid.evaluate.quality import quality_indices, site_total
-from firmgrid.evaluate.references import RATING_SHARE, find_references
+from firmgrid.evaluate.references import find_references
 from firmgrid.system.grid import FLOWS, Grid
 from firmgrid.system.kernels.states import Lines, States
 
@@ -51,30 +63,13 @@ def _new_dispatcher(grid: Grid, model: int, lines: Lines) -> Dispatcher:
     )
 
 
-def _new_scratch(grid: Grid) -> Scratch:
-    return Scratch(
-        unit_share=np.ones(len(grid.units)),
-        in_service=np.ones(len(grid.branches), np.bool_),
-        supply=np.zeros(len(grid.buses)),
-        site=np.zeros(len(grid.buses)),
-    )
-
-
 def _with_references(dispatcher: Dispatcher, grid: Grid) -> Dispatcher:
     """They are those of the grid's origin, so that no digit depends on which copy asks first."""
     origin, rated = grid.origin, np.isfinite(grid.lines.rating).any()
     if not (len(grid.buses) >= _LARGE_GRID and grid.flow == origin.flow == "dc" and rated):
         return dispatcher
     if origin not in _references:
-        lines = origin.lines.replace(rating=origin.lines.rating * RATING_SHARE)
-        tight, scratch = linked(_new_dispatcher(origin, DC, lines)), _new_scratch(origin)
-
-        def dispatch(period: int) -> Floats:
-            intact = States.intact(np.array([period]))
-            solve_one(tight, origin.fleet, origin.periods, intact, 0, scratch)
-            return np.clip(np.nan_to_num(tight.tableau.value[: len(grid.buses)]), 0, scratch.supply)
-
-        _references[origin] = find_references(origin, dispatch)
+        _references[origin] = find_references(origin, _new_dispatcher(origin, DC, origin.lines))
     found = _references[origin]
     return dispatcher.replace(references=found.replace(chosen=found.chosen.copy()))
 
@@ -85,9 +80,13 @@ class CompiledEvaluator:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.highs_solves = 0
-        self._dispatcher = linked(_with_references(_new_dispatcher(grid, FLOWS.index(grid.flow), grid.lines), grid))
-        self.dispatcher: Dispatcher | None = self._dispatcher
-        self.scratch = _new_scratch(grid)
+        self._dispatcher = linked(_new_dispatcher(grid, FLOWS.index(grid.flow), grid.lines))
+        self.scratch = new_scratch(grid.fleet, grid.lines)
+
+    @cached_property
+    def dispatcher(self) -> Dispatcher:
+        """It shares its arrays with the one for single states, which references would not repay."""
+        return _with_references(self._dispatcher, self.grid)
 
     def evaluate(self, states: States, *, quality: bool = False, spare: bool = True) -> Outcome:
         """Without `spare`, only the four quality indices of needed capacity are meaningful."""
@@ -133,7 +132,8 @@ class CompiledEvaluator:
             order = self._screened(states, groups, answers)
         order = order[np.argsort(groups.topology[order], kind="stable")]
         batch = grid.fleet, grid.periods, states, groups
-        solve_groups(self._dispatcher, *batch, order, self.scratch, answers, spare)
+        dispatcher = self.dispatcher if size > 1 else self._dispatcher
+        solve_groups(dispatcher, *batch, order, self.scratch, answers, spare)
         rows = answers.rows[0]
         return answers.replace(lns=answers.lns[:rows], shed=answers.shed[:rows])
 

@@ -30,7 +30,7 @@ from firmgrid.montecarlo.chronology.slicing import Slicer, Slices, Spells, batch
 from firmgrid.montecarlo.chronology.stores import StorageOperator
 from firmgrid.montecarlo.chronology.years import years_per_chunk
 from firmgrid.montecarlo.states.sampler import uniforms
-from firmgrid.recorders.batch import Batch, controlled
+from firmgrid.recorders.batch import Batch, Control, controlled
 from firmgrid.recorders.timeline import Timeline, find_interruptions
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
@@ -61,7 +61,10 @@ class _Shortages(NamedTuple):
 
 
 class DaySimulator:
-    def __init__(self, grid: Grid, options: Options, start_level: Floats) -> None:
+    def __init__(
+        self, grid: Grid, options: Options, control: Control | None, start_level: Floats
+    ) -> None:
+        self._control = control
         self._grid, self._seed, self._hours = grid, options.seed, grid.network.hours
         self._evaluator = new_evaluator(grid, options.evaluator)
         self._sampler = ChronologySampler(grid, options.seed)
@@ -105,7 +108,12 @@ class DaySimulator:
         weight = (
             timeline.window_weight[spells.window] * timeline.hours * timeline.counts / self._hours
         )
-        rest = spells.outcome, *controlled(self._evaluator, None, spells.states), strata, timeline
+        rest = (
+            spells.outcome,
+            *controlled(self._evaluator, self._control, spells.states),
+            strata,
+            timeline,
+        )
         return Batch(self._evaluator, size, spells.states, owner[spells.window], weight, *rest)
 
     def _shortages(self, days: Windows) -> _Shortages:

@@ -8,7 +8,8 @@ with branches when they stand on one side of them, which the angles of the same 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import combinations
 from math import comb
 from typing import NamedTuple
@@ -69,9 +70,9 @@ class Candidates(NamedTuple):
     """By number of outages, the stakes of those that were found but did not fit the budget."""
 
 
-def candidates(grid: Grid, budget: int) -> Candidates:
+def candidates(grid: Grid, budget: int, mention: Callable[[str], None]) -> Candidates:
     """Every single outage and, of each larger kind, up to a quarter of `budget` sets."""
-    search, left_out = _Search(grid), np.zeros(WIDTH + 1)
+    search, left_out = _Search(grid, mention), np.zeros(WIDTH + 1)
 
     def best(parts: list[Ints]) -> Ints:
         sets = distinct(np.vstack([np.zeros((0, WIDTH), np.int64), *map(as_sets, parts)]))
@@ -93,12 +94,13 @@ def candidates(grid: Grid, budget: int) -> Candidates:
                 as_sets(search.lines[list(combinations(range(len(search.lines)), order + 1))])
             )
     sets = distinct(np.vstack([*found, best(with_units)]))
+    left_out[1] = 0.0  # a single unit among the larger sets is tried in any case
     return Candidates(sets, search.stakes(sets), left_out)
 
 
 class _Search:
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, mention: Callable[[str], None]) -> None:
+        self._grid, self._mention = grid, mention
         processes = grid.outages.processes
         lines = grid.lines
         units = len(grid.units)
@@ -122,6 +124,12 @@ class _Search:
         self._loads = grid.highest_load / (grid.highest_load.sum() or 1)
         if len(grid.branches):
             self._factorise(size[units:])
+
+    @cached_property
+    def _of_lines(self) -> tuple[Ints, Ints]:
+        """The branches of all the `lines`, and where those of each begin."""
+        branches = [self._branches[process] for process in self.lines]
+        return np.concatenate(branches), np.cumsum([0, *map(len, branches)])[:-1]
 
     def stakes(self, sets: Ints) -> Floats:
         mw = np.minimum((self._size[sets] * members(sets)).sum(axis=1), self._peak_mw)
@@ -154,9 +162,9 @@ class _Search:
 
     def grown(self, sets: Ints, shares: Floats, order: int) -> Ints:
         """Each set with each process that takes out a branch with a large share, or the largest."""
-        branches = [self._branches[process] for process in self.lines]
-        first = np.cumsum([0, *map(len, branches)])[:-1]
-        share = np.maximum.reduceat(shares[:, np.concatenate(branches)], first, axis=1)
+        branches, first = self._of_lines
+        share = shares[:, branches]
+        share = np.maximum.reduceat(share, first, axis=1) if len(first) < len(branches) else share
         least = np.clip(0.5 * share.max(axis=1, keepdims=True), 0.01, _LEAST_SHARE[order - 1])
         row, line = np.nonzero(share >= least)
         return np.column_stack([sets[row], self.lines[line]])
@@ -168,8 +176,7 @@ class _Search:
             relief = (side * away + 1e-6 * np.ptp(angles, axis=1, keepdims=True)) * self._size[
                 self._units
             ]
-            top = np.argsort(-relief, axis=1, kind="stable")[:, :each_side]
-            counts = np.take_along_axis(relief, top, 1) > 0
+            top, counts = _largest(relief, each_side)
             for choice in _choices(top.shape[1], each_side):
                 own = counts[:, choice].all(axis=1)
                 yield np.hstack([sets[own], self._units[top[own][:, choice]]])
@@ -203,7 +210,19 @@ class _Search:
 
     def _blocks(self, rows: Ints, width: int) -> Iterator[Ints]:
         size = max(_CELLS // (width * (len(self._grid.branches) + len(self._grid.buses))), 1)
-        return (rows[start : start + size] for start in range(0, len(rows), size))
+        for start in range(0, len(rows), size):
+            self._mention("finding outages to screen")
+            yield rows[start : start + size]
+
+
+def _largest(values: Floats, count: int) -> tuple[Ints, Flags]:
+    """The places of the largest in each row, which are overwritten, and whether each is above 0."""
+    rows, places, positive = np.arange(len(values)), [], []
+    for _ in range(min(count, values.shape[1])):
+        places.append(values.argmax(axis=1))
+        positive.append(values[rows, places[-1]] > 0)
+        values[rows, places[-1]] = -np.inf
+    return np.column_stack(places), np.column_stack(positive)
 
 
 def _choices(count: int, most: int) -> Iterator[list[int]]:

@@ -6,15 +6,16 @@ than any part of them are then solved across the load curve. Importance sampling
 plain sampling adds to its errors what it is likely to have missed of them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats, Ints
 from firmgrid.evaluate.protocol import Solver, batch_size, new_evaluator
+from firmgrid.execution.backends import Lender
+from firmgrid.execution.control import Execution
 from firmgrid.montecarlo.importance.candidates import (
     WIDTH,
     as_sets,
@@ -24,7 +25,7 @@ from firmgrid.montecarlo.importance.candidates import (
     members,
     set_keys,
 )
-from firmgrid.recorders.batch import evaluate_states
+from firmgrid.recorders.batch import Control, evaluate_states
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
@@ -77,15 +78,15 @@ def with_outages(states: States, owner: Ints, more: Ints) -> States:
 
 
 def screen(
-    plate: CopperPlate, solver: Solver, band: Ints, check: Callable[[], None], *, controlled: bool
+    plate: Control, solver: Solver, band: Ints, execution: Execution, *, controlled: bool
 ) -> Contingencies:
-    """`band` numbers the periods' bands from 0. `check` is called now and then."""
+    """`band` numbers the periods' bands from 0."""
     grid = plate.grid
     processes, periods, size = grid.outages.processes, grid.periods, batch_size(grid, solver)
     rate = floats(one.modes[0].probability for one in processes)
-    harm = _Harm(plate, solver, check, controlled=controlled)
+    harm = _Harm(plate, solver, execution, controlled=controlled)
     budget = max(min(2 * size, _MOST_TRIED), min(4 * len(processes), 16 * size))
-    tried, stakes, left_out = candidates(grid, budget)
+    tried, stakes, left_out = candidates(grid, budget, execution.mention)
     mw, period = harm.at_worst(tried)
 
     # A harmful set may owe it all to a part that was no candidate.
@@ -165,9 +166,9 @@ def _usual_outages(grid: Grid) -> Ints:
 
 class _Harm:
     def __init__(
-        self, plate: CopperPlate, solver: Solver, check: Callable[[], None], *, controlled: bool
+        self, plate: Control, solver: Solver, execution: Execution, *, controlled: bool
     ) -> None:
-        self._plate, self._grid, self._check, grid = plate, plate.grid, check, plate.grid
+        self._plate, self._grid, self._execution, grid = plate, plate.grid, execution, plate.grid
         self._beside_plate = np.array(
             [
                 not controlled
@@ -178,7 +179,8 @@ class _Harm:
             np.bool_,
         )
         """Rare losses of generation, which count in full unless the plate is a control variate."""
-        self._evaluator, self._batch = new_evaluator(grid, solver), batch_size(grid, solver)
+        self._evaluators = Lender(lambda: new_evaluator(grid, solver))
+        self._batch = batch_size(grid, solver)
         outages = [process.modes[0].outages for process in grid.outages.processes]
         self._counts = ints(map(len, outages))
         self._outages = ints(x for own in outages for x in own)
@@ -219,14 +221,20 @@ class _Harm:
 
     def _shed(self, states: States) -> tuple[sparse.csr_array, sparse.csr_array]:
         """By state and bus: in the network, and on the copper plate."""
-        found, plate = ([sparse.csr_array((0, len(self._grid.buses)))] for _ in range(2))
-        for start in range(0, len(states.period), self._batch):
-            self._check()
+
+        def solve(start: int) -> list[sparse.csr_array]:
             some = states.between(start, start + self._batch)
             if usual := len(self._usual):
                 owner = np.arange(len(some.period)).repeat(usual)
                 some = with_outages(some, owner, np.resize(self._usual, len(owner)))
-            batch = evaluate_states(self._evaluator, self._plate, some)
-            for parts, outcome in ((found, batch.outcome), (plate, batch.control)):
-                parts.append(sparse.csr_array(outcome.row_shed)[outcome.row])
-        return sparse.csr_array(sparse.vstack(found)), sparse.csr_array(sparse.vstack(plate))
+            with self._evaluators.borrow() as evaluator:
+                batch = evaluate_states(evaluator, self._plate, some)
+            return [sparse.csr_array(x.row_shed)[x.row] for x in (batch.outcome, batch.control)]
+
+        starts, none = range(0, len(states.period), self._batch), (0, len(self._grid.buses))
+        parts = [
+            [sparse.csr_array(none)] * 2,
+            *self._execution.each("screening outages", solve, starts),
+        ]
+        found, plate = (sparse.csr_array(sparse.vstack(x)) for x in zip(*parts, strict=True))
+        return found, plate

@@ -14,9 +14,10 @@ from scipy import sparse
 
 from firmgrid.arrays import Floats, Ints
 from firmgrid.montecarlo.common_random_numbers import CommonRandomNumbers
-from firmgrid.montecarlo.importance.candidates import WIDTH, joint_probability, members
+from firmgrid.montecarlo.importance.candidates import WIDTH, joint_probability
 from firmgrid.montecarlo.importance.contingencies import with_outages
-from firmgrid.montecarlo.states.sampler import Sampler, uniforms
+from firmgrid.montecarlo.importance.kernels.forcing import ForcedSets, add_forced_ratios
+from firmgrid.montecarlo.states.sampler import ModeLayout, Sampler, uniforms
 from firmgrid.system.kernels.states import States
 from firmgrid.system.numbering import floats
 
@@ -56,7 +57,8 @@ class ExponentialTilts:
     def __init__(self, common: CommonRandomNumbers, band: Ints) -> None:
         self.common, self.grid = common, common.reference
         self.process, self.severity = common.process, common.severity
-        self.chance = floats(mode.probability for one in common.processes for mode in one.modes)
+        self._layout = ModeLayout.of(common.processes)
+        self.chance = self._layout.chance
         self.sound = floats(1 - process.probability for process in common.processes)
         self.rate = self.chance[common.first_mode[:-1]]
         """Of each process's first mode, which is the one that is forced."""
@@ -92,24 +94,23 @@ class ExponentialTilts:
 
     def forced_ratios(self, mixture: Mixture, severity: sparse.csr_array) -> Floats:
         """By state and band: the forcing component's share times its density over the plain."""
-        sets, own, bands = mixture.forced, members(mixture.forced), len(self.band_weight)
+        sets, ratios = mixture.forced, np.zeros((severity.shape[0], len(self.band_weight)))
         if not len(sets):
-            return np.zeros((severity.shape[0], bands))
-        # Only a state with a set's rarest member can hold it, and few states have that.
+            return ratios
         rarest = sets[np.arange(len(sets)), self.rate[sets].argmin(axis=1)]
-        keyed = sparse.csr_array(
-            (np.ones(len(sets)), (rarest, np.arange(len(sets)))), (len(self.rate), len(sets))
+        order, odds = (
+            np.argsort(rarest, kind="stable"),
+            mixture.forced_shares / joint_probability(sets, self.rate),
         )
-        holds = sparse.csr_array(severity @ keyed)
-        state, which = np.repeat(np.arange(holds.shape[0]), np.diff(holds.indptr)), holds.indices
-        involved, column = np.unique(sets, return_inverse=True)
-        out = severity[:, involved].toarray() == self.severity[self.common.first_mode[involved]]
-        column = column.reshape(sets.shape)
-        holds.data[:] = 1.0
-        for place in range(own.sum(axis=1).max()):
-            holds.data *= out[state, column[which, place]]
-        odds = mixture.forced_shares / joint_probability(sets, self.rate)
-        ratios: Floats = holds @ (odds[:, np.newaxis] * mixture.forced_bands / self.band_weight)
+        keyed = ForcedSets(
+            first=np.searchsorted(rarest[order], np.arange(len(self.rate) + 1)),
+            members=sets[order].astype(np.int64),
+            ratios=(odds[:, np.newaxis] * mixture.forced_bands / self.band_weight)[order],
+        )
+        forced = severity.data == self.severity[self.common.first_mode[severity.indices]]
+        first, out = np.append(0, forced.cumsum())[severity.indptr], severity.indices[forced]
+        scratch = np.zeros(len(self.rate), np.bool_)
+        add_forced_ratios(keyed, first, out.astype(np.int64), scratch, ratios)
         return ratios
 
     def component_ratios(self, mixture: Mixture, severity: sparse.csr_array, band: Ints) -> Floats:
@@ -122,7 +123,7 @@ class ExponentialTilts:
 
     def sampler(self, seed: str, tilt: Floats, bands: Floats) -> Sampler:
         periods = self.grid.periods.weight * (bands / self.band_weight)[self.band]
-        return Sampler(self.grid, seed, self.modes(tilt)[0], periods, self.common.processes)
+        return Sampler(self.grid, seed, self.modes(tilt)[0], periods, self._layout)
 
 
 class MixtureSampler:

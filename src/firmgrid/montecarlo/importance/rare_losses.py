@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats
 from firmgrid.montecarlo.importance.candidates import members
 from firmgrid.montecarlo.importance.contingencies import Contingencies
+from firmgrid.recorders.batch import Control
 from firmgrid.recorders.estimator import RareLosses
 from firmgrid.recorders.kernels.tallying import LNS
 from firmgrid.system.grid import Grid
@@ -26,7 +26,7 @@ def rare_losses(grid: Grid, found: Contingencies, *, in_years: bool) -> RareLoss
     in_pairs = np.arange(2 * mw.shape[1]).reshape(2, -1).T.ravel()
     means = sparse.csr_array(sparse.hstack([time, mw]))[:, in_pairs]
     entries = sparse.coo_array(means * found.probability[:, np.newaxis])
-    return RareLosses(entries, _pooled(entries, hits) if in_years else hits[entries.row])
+    return RareLosses(entries, _pooled(entries, hits))
 
 
 def _pooled(means: sparse.coo_array, hits: Floats) -> Floats:
@@ -43,7 +43,7 @@ def _pooled(means: sparse.coo_array, hits: Floats) -> Floats:
 
 
 def caveat(
-    plate: CopperPlate,
+    plate: Control,
     found: Contingencies,
     rare: RareLosses | None,
     samples: int,

@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 
 from firmgrid.arrays import Floats
+from firmgrid.execution.backends import Lender
 from firmgrid.execution.control import Execution
 from firmgrid.montecarlo.common_random_numbers import CommonRandomNumbers
 from firmgrid.montecarlo.importance.contingencies import margin_bands
@@ -27,6 +28,7 @@ from firmgrid.montecarlo.source import (
     Request,
     Samples,
     SampleSource,
+    Simulator,
     Trial,
 )
 from firmgrid.montecarlo.stopping import StoppingRule
@@ -119,14 +121,13 @@ class WeightedSource(SampleSource):
         return super().rule(tolerance, most)._replace(least=self.least)
 
     def observe(self, batch: Batch) -> Floats:
-        """What the pilot aims at in each sample: what the control leaves, of system and buses."""
+        """What the control leaves in each sample: MW, MW moved among buses, time with more MW
+        lost, and time with a loss where the control has none."""
         found, plate, hit = batch.outcome, batch.control, batch.hit
         moved = abs(found.row_shed[found.row[hit]] - plate.row_shed[plate.row[hit]]).sum(axis=1)
         added, new = abs(found.lns - plate.lns)[hit], (found.lns > 0)[hit] != (plate.lns > 0)[hit]
-        # A small loss counts for LOLP as much as a large one.
-        typical = np.median(added[added > LOSS_MW]) if (added > LOSS_MW).any() else 0.0
-        harm = np.sqrt(added**2 + (0.25 * moved) ** 2 + (0.5 * typical * new) ** 2)
-        return abs(batch.by_sample(hit, (harm * (harm > LOSS_MW))[:, np.newaxis])[:, 0])
+        mw = np.column_stack([added, moved])
+        return abs(batch.by_sample(hit, np.column_stack([mw * (mw > LOSS_MW), added > LOSS_MW, new])))
 
     def _plan(
         self, execution: Execution, trial: Callable[[SampleSource, int], Trial] | None
@@ -150,18 +151,32 @@ class WeightedSource(SampleSource):
         family, solving, aims = self.family, self.options.for_losses_only(), self.request.aimed_at
         screened = forced_mixture(family, [(x, self.screen(x, execution)) for x in aims])
         simulators = [
-            (self.translator(x), self.simulator(x, self.control(x), solving)) for x in aims
+            (self.translator(x), Lender(partial(self.simulator, x, self.control(x), solving)))
+            for x in aims
         ]
+
+        def observed(simulator: Lender[Simulator], samples: Samples, start: int) -> Floats:
+            some = samples.take(np.arange(start, min(start + self.batch, len(samples.number))))
+            with simulator.borrow() as simulate:
+                return np.vstack(list(map(self.observe, simulate(some))))
 
         def harm(draw: Draw) -> Floats:
             """Each grid counts by its relative error, unless it has next to nothing to lose."""
-            found = []
-            for translate, simulate in simulators:
-                execution.check()
-                found.append(np.concatenate(list(map(self.observe, simulate(translate(draw))))))
+            found, starts = [], range(0, len(draw.weights), self.batch)
+            for translate, simulator in simulators:
+                work = partial(observed, simulator, translate(draw))
+                found.append(_aim(np.vstack(execution.each("aiming the samples", work, starts))))
             totals = np.sum(found, axis=1, keepdims=True)
             scales = np.maximum(totals, max(0.01 * totals.max(), 1e-300))
             harms: Floats = (found / scales).sum(axis=0) / np.maximum(draw.weights, 1e-300)
             return harms
 
         return run_pilot(family, screened, self.request.seed, self.pilot_size, harm)
+
+
+def _aim(observed: Floats) -> Floats:
+    """One harm for each sample. A small loss counts for LOLP as much as one of the mean size."""
+    added, moved, time, new = observed.T
+    typical = added.sum() / (time.sum() or 1)
+    harm: Floats = np.sqrt(added**2 + (0.25 * moved) ** 2 + (0.5 * typical * new) ** 2)
+    return harm

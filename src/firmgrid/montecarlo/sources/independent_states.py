@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.evaluate.protocol import batch_size, new_evaluator
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo.source import Drawer, Request, Samples, SampleSource, Simulator
 from firmgrid.montecarlo.states.sampler import Sampler
-from firmgrid.recorders.batch import Batch, evaluate_states, one_each
+from firmgrid.recorders.batch import Batch, Control, evaluate_states, one_each
 from firmgrid.system.grid import Grid
 
 _CAUTIOUS_BATCH, _SHARED_BATCH = 2**17, 2**16
@@ -34,13 +33,11 @@ class IndependentStates(SampleSource):
 
         return draw
 
-    def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator:
+    def simulator(self, grid: Grid, control: Control | None, options: Options) -> Simulator:
         return state_simulator(grid, control, options, self.batch)
 
 
-def state_simulator(
-    grid: Grid, control: CopperPlate | None, options: Options, batch: int
-) -> Simulator:
+def state_simulator(grid: Grid, control: Control | None, options: Options, batch: int) -> Simulator:
     """Unlimited demand makes a hard LP. Where states cannot share its answer, few get it."""
     evaluator, share = new_evaluator(grid, options.evaluator), (_LARGE_GRID / len(grid.buses)) ** 2
     if grid.flow != "copperplate" and grid.periods.ray.max() > _MANY_RAYS:

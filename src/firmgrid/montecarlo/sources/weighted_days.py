@@ -9,13 +9,13 @@ weight of the one moment, and it lets the whole day count.
 
 import copy
 import dataclasses
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
-from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.arrays import Floats
 from firmgrid.evaluate.protocol import Outcome, batch_size, new_evaluator
 from firmgrid.execution.control import Execution
@@ -41,10 +41,11 @@ from firmgrid.montecarlo.source import (
 from firmgrid.montecarlo.sources.whole_years import WholeYears
 from firmgrid.montecarlo.states.sampler import first_number
 from firmgrid.montecarlo.stopping import StoppingRule
-from firmgrid.recorders.batch import Batch
+from firmgrid.recorders.batch import Batch, Control
+from firmgrid.recorders.kernels.tallying import LNS
 from firmgrid.system.grid import Grid
 
-_BATCH = 2048
+_BATCH, _LEAST_PILOT = 2048, 1024
 _MOST_DAYS = 2_000_000
 _TABLE_YEARS, _TABLE_WORK = 500, 4e8
 """Enough for a 99th percentile, unless that is more than so many hours times buses."""
@@ -75,8 +76,10 @@ class WeightedDays(WeightedSource):
         self.batch = min(
             max(batch_size(request.grids[0], self.options.evaluator) // 32, 32), _BATCH
         )
-        self.pilot_size, self.least = self.batch, 4 * self.batch
-        self._pilot_hours = self._pilot_days = 0.0
+        self.pilot_size = max(self.batch, _LEAST_PILOT * self.options.evaluator.shortcuts)
+        self.least = 4 * self.pilot_size
+        self._piloted: list[tuple[float, int, float]] = []
+        """The hours simulated, the days and their MW, in each batch of the pilot."""
 
     @classmethod
     def offer(
@@ -106,15 +109,20 @@ class WeightedDays(WeightedSource):
 
     def observe(self, batch: Batch) -> Floats:
         assert batch.timeline is not None
-        self._pilot_hours += batch.timeline.simulated_hours
-        self._pilot_days += batch.size
+        hours = batch.timeline.simulated_hours
         if self.request.beyond_plate:
             batch = dataclasses.replace(batch, control=_most_of_plate(batch))
-        return super().observe(batch)
+        harm = super().observe(batch)
+        self._piloted.append((hours, batch.size, float(harm[:, 0].sum())))
+        return harm
 
     def pays(self, pilot: Pilot, trial: Trial) -> bool:
-        day_cost = _DAY_COST_H + self._pilot_hours / self._pilot_days
-        return pilot.variance * day_cost <= trial.variance * self.request.grids[0].network.hours
+        hours, days, harm = map(math.fsum, zip(*self._piloted, strict=True))
+        day_cost, grid = _DAY_COST_H + hours / days, self.request.grids[0]
+        # The pilot's variance is relative to what the control leaves, and the trial's to it all.
+        summed = days * float(self.estimator(grid).known[LNS])
+        sampled_share = harm / (harm + summed) if harm and summed else 1.0
+        return pilot.variance * sampled_share**2 * day_cost <= trial.variance * grid.network.hours
 
     @cached_property
     def _usual_levels(self) -> dict[object, Floats]:
@@ -126,8 +134,9 @@ class WeightedDays(WeightedSource):
         safe = {store: own for store, own in guesses.items() if all(x is not None for x in own)}
         return {store: np.min(np.array(own), axis=0) for store, own in safe.items()}
 
-    def control(self, grid: Grid) -> None:
-        return None
+    def control(self, grid: Grid) -> Control | None:
+        """The copper plate's means are not known with storage, but those of radial loads are."""
+        return self.request.with_islanding(grid, None)
 
     def rule(
         self, tolerance: float = DEFAULT_TOLERANCE, most: int = DEFAULT_MAX_SAMPLES
@@ -169,11 +178,11 @@ class WeightedDays(WeightedSource):
 
         return draw
 
-    def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator:
+    def simulator(self, grid: Grid, control: Control | None, options: Options) -> Simulator:
         levels = np.zeros((grid.network.hours // WEEK_H + 1, len(grid.stores)))
         for column, store in enumerate(grid.stores):
             levels[:, column] = self._usual_levels.get(store, 0.0)
-        simulator = DaySimulator(grid, options, levels)
+        simulator = DaySimulator(grid, options, control, levels)
 
         def simulate(samples: Samples) -> Iterator[Batch]:
             days = days_around(grid, options.seed, samples.number, samples.states)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.evaluate.protocol import batch_size
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo.common_random_numbers import Variant
@@ -13,9 +12,10 @@ from firmgrid.montecarlo.importance.mixture import Draw
 from firmgrid.montecarlo.importance.source import WeightedSource
 from firmgrid.montecarlo.source import Request, Samples, Simulator, Trial
 from firmgrid.montecarlo.sources.independent_states import IndependentStates, state_simulator
+from firmgrid.recorders.batch import Control
 from firmgrid.system.grid import Grid
 
-_BATCH = 2**14
+_BATCH, _LEAST_PILOT = 2**14, 2**11
 _WORTH_WEIGHTS = 10
 """Tilted states share fewer answers and lose more load, so each costs several plain ones."""
 
@@ -26,7 +26,8 @@ class WeightedStates(WeightedSource):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.batch = min(batch_size(request.grids[0], self.options.evaluator), _BATCH)
-        self.pilot_size, self.least = self.batch, 4 * self.batch
+        self.pilot_size = max(self.batch, _LEAST_PILOT * self.options.evaluator.shortcuts)
+        self.least = 4 * self.pilot_size
 
     def pays(self, pilot: Pilot, trial: Trial) -> bool:
         return pilot.gain > _WORTH_WEIGHTS
@@ -42,5 +43,5 @@ class WeightedStates(WeightedSource):
 
         return translate
 
-    def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator:
+    def simulator(self, grid: Grid, control: Control | None, options: Options) -> Simulator:
         return state_simulator(grid, control, options, self.batch)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo.chronology.clocks import timed_processes
 from firmgrid.montecarlo.chronology.history import settling_hours
@@ -18,6 +17,7 @@ from firmgrid.montecarlo.source import (
 )
 from firmgrid.montecarlo.states.sampler import first_number
 from firmgrid.montecarlo.stopping import StoppingRule
+from firmgrid.recorders.batch import Control
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
 
@@ -43,11 +43,11 @@ class WholeYears(SampleSource):
 
         return draw
 
-    def simulator(self, grid: Grid, control: CopperPlate | None, options: Options) -> Simulator:
+    def simulator(self, grid: Grid, control: Control | None, options: Options) -> Simulator:
         simulator = YearSimulator(grid, options, control, self.settling_h)
         return lambda samples: simulator.simulate(samples.number)
 
-    def control(self, grid: Grid) -> CopperPlate | None:
+    def control(self, grid: Grid) -> Control | None:
         """Only if every grid has an exact one: else its noise would not cancel between them."""
         for one in self.request.grids:
             unlike = (

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,27 @@ def uniforms(seed: int | str, name: str, numbers: Ints, each: int = 1) -> Floats
     return found
 
 
+class ModeLayout(NamedTuple):
+    """Failure processes as arrays: each one's modes, and each mode's outages."""
+
+    keys: list[str]
+    first_mode: Ints
+    chance: Floats
+    first_outage: Ints
+    outages: Ints
+
+    @classmethod
+    def of(cls, processes: Sequence[FailureProcess]) -> "ModeLayout":
+        every = [mode for process in processes for mode in process.modes]
+        return cls(
+            keys=[process.key for process in processes],
+            first_mode=np.cumsum([0, *(len(process.modes) for process in processes)]),
+            chance=floats(mode.probability for mode in every),
+            first_outage=np.cumsum([0, *(len(mode.outages) for mode in every)]),
+            outages=ints(outage for mode in every for outage in mode.outages),
+        )
+
+
 class Sampler:
     """Draws from the network's own probabilities, or from others for each mode and period."""
 
@@ -41,24 +63,25 @@ class Sampler:
         seed: int | str,
         modes: Floats | None = None,
         periods: Floats | None = None,
-        processes: Sequence[FailureProcess] | None = None,
+        layout: ModeLayout | None = None,
     ) -> None:
-        processes = grid.outages.processes if processes is None else processes
-        every = [mode for process in processes for mode in process.modes]
-        chances = floats(mode.probability for mode in every) if modes is None else modes
+        layout = layout or ModeLayout.of(grid.outages.processes)
+        chances = layout.chance if modes is None else modes
         weight = grid.periods.weight if periods is None else periods
-        first_mode = np.cumsum([0, *(len(process.modes) for process in processes)])
-        running = [own.cumsum() for own in np.split(chances, first_mode[1:])[:-1]]
-        sizes = ints(len(mode.outages) for mode in every)
-        names = [*(process.key for process in processes), "period"]
+        first_mode, counts, running = layout.first_mode, np.diff(layout.first_mode), chances.copy()
+        for place in range(1, counts.max(initial=0)):
+            mode = first_mode[:-1][counts > place] + place
+            running[mode] += running[mode - 1]
+        total, sizes = running[first_mode[1:] - 1], np.diff(layout.first_outage)
+        names = [*layout.keys, "period"]
         self._outages_per_state = float((chances * sizes).sum())
         self._lottery = Lottery(
             keys=np.array([stream_key(seed, name) for name in names], np.uint64),
-            probability=floats(min(own[-1], 1.0) for own in running),
+            probability=np.minimum(total, 1.0),
             first_mode=first_mode,
-            mode_cumulative=floats(share for own in running for share in own / own[-1]),
-            first_outage=np.append(0, sizes.cumsum()),
-            outages=ints(outage for mode in every for outage in mode.outages),
+            mode_cumulative=running / total.repeat(counts),
+            first_outage=layout.first_outage,
+            outages=layout.outages,
             period_cumulative=np.zeros(0) if (weight == weight[0]).all() else np.cumsum(weight),
             periods=len(weight),
         )

@@ -66,3 +66,18 @@ def tally_quality(
             total = totals[pair, state] if totals.shape[1] else 0.0
             add(sums, plain, share * value, share * beyond(value, 0.0, LOSS_MW))
             add(sums, plain + 2, share * value, share * beyond(value, total, LOSS_MW))
+
+
+@entry
+def sum_by_area(shed: Floats, area: Ints, shares: Floats, sums: Floats) -> None:
+    """For each row of shedding: whether each area loses load and its MW, if `sums` has room for
+    areas, and last the sum of the `shares` of the buses that lose load."""
+    last = sums.shape[1] - 1
+    for row in range(len(shed)):
+        for bus in range(len(area)):
+            if shed[row, bus] > 0.0:
+                losing = 1.0 * (shed[row, bus] > LOSS_MW)
+                sums[row, last] += losing * shares[bus]
+                if last:
+                    sums[row, 2 * area[bus]] = max(sums[row, 2 * area[bus]], losing)
+                    sums[row, 2 * area[bus] + 1] += shed[row, bus]

@@ -215,7 +215,7 @@ class _Auditor:
         saved = differences.site_values(samples.take(some), harms.now[some])
         sites[some] += factor * differences.rounded(saved - plate[some])
         if job.control:
-            more = job.control.outcome(samples.states.period, chunk.generation[rows] + STEP_MW)
+            more = job.control.outcome_of(samples.states, chunk.generation[rows] + STEP_MW)
             left = np.column_stack([more.row_lns, (more.row_shed * job.grid.cost).sum(axis=1)])
             sites -= (chunk.control[rows] - left[more.row])[:, None]
         chunk.add("sites", rows, differences.rounded(sites))
