@@ -24,7 +24,7 @@ from firmgrid.results.findings import (
 from firmgrid.results.indices import QUALITY
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.estimate import Estimate
-from firmgrid.stats.tally import SUM, Tally
+from firmgrid.stats.tally import FEW_EVENTS, SUM, Tally
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels import LOSS_MW
 
@@ -53,6 +53,16 @@ class Quality(Recorder):
         if "quality" in total.tallies:  # a checkpoint of format 1 has none with storage
             found = self._quality(total.tallies, findings.indices["elns"])
             findings.quality = dict(zip(QUALITY, found, strict=True))
+        spare = total.tallies.get("spare")
+        if (
+            spare
+            and self.setting.span == "state"
+            and spare.samples < min(FEW_EVENTS, total.samples)
+        ):
+            findings.notes.append(
+                f"The four quality indices of capacity that is not needed are from only "
+                f"{spare.samples} states, as each is a large LP here. Their errors show it."
+            )
 
     def _of_states(self, batch: Batch) -> Tally:
         quality, generation = batch.outcome.quality, batch.control_generation

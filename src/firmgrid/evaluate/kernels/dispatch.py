@@ -35,6 +35,7 @@ from firmgrid.evaluate.kernels.tableau import (
     FIRST_ROW,
     ROWS,
     TOTAL,
+    WORK,
     admit,
     fill_injections,
     pivot,
@@ -93,6 +94,7 @@ def _serve(dispatcher: Dispatcher, question: int) -> float:
         else:
             dispatch_without_ratings(dispatcher)
     rounds, may_shrink = 0, True
+    most_work = tableau.size[WORK] + (dispatcher.most_work if question == UNLIMITED else 2**60)
     while True:
         if unchecked and dispatcher.model != COPPERPLATE:
             fill_injections(tableau, buses, dispatcher.injection)
@@ -106,7 +108,7 @@ def _serve(dispatcher: Dispatcher, question: int) -> float:
                 if not was_repaired(dispatcher) and not _start_tableau(dispatcher, question):
                     return math.nan
                 admit(tableau, dispatcher.limits, dispatcher.injection)
-                row = dual_simplex(tableau, tolerance)
+                row = dual_simplex(tableau, tolerance, most_work)
                 if row == STALLED or (row != FEASIBLE and not _bring_back(dispatcher, row)):
                     return math.nan
                 shared, pending, rounds = question != BY_RULE, row != FEASIBLE, rounds + 1

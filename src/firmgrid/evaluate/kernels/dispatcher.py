@@ -30,7 +30,7 @@ RESUME = 4
 """Added to a question that differs from the last one in bounds and costs alone."""
 SCALINGS = 2
 """How often a reference is scaled up to the load, as generators reach their bounds."""
-_MOST_LIMITS, _MOST_ENTRIES = 600, 2_500_000
+_MOST_LIMITS, _MOST_ENTRIES = 600, 6_000_000
 """Beyond these a dense tableau is slower than HiGHS."""
 
 
@@ -93,6 +93,8 @@ class Dispatcher(Bundle):
     references: References
     most_rounds: int = 300
     """Of adding limits, before a state is given up."""
+    most_work: int = 2**60
+    """That `UNLIMITED` may take, before it is left to another method."""
     serve_address: int = 0
     transport_address: int = 0
     """Both are set by `dispatch.linked`."""

@@ -15,6 +15,7 @@ from firmgrid.evaluate.kernels.tableau import (
     REDISPATCH,
     ROWS,
     TOTAL,
+    WORK,
     WORTH,
     ZERO,
     Tableau,
@@ -36,7 +37,7 @@ for how much more than a remedy's price would still be a tie."""
 
 
 @kernel
-def dual_simplex(tableau: Tableau, tolerance: float) -> int:
+def dual_simplex(tableau: Tableau, tolerance: float, most_work: int) -> int:
     """Pivot until every variable is within its bounds, and return `FEASIBLE`; or else a row for
     which no column is a remedy, or `STALLED`."""
     value, low, high, prices = tableau.value, tableau.low, tableau.high, tableau.prices
@@ -44,6 +45,8 @@ def dual_simplex(tableau: Tableau, tolerance: float) -> int:
         row = _leaving_row(tableau, tolerance)
         if row < 0:
             return FEASIBLE
+        if tableau.size[WORK] > most_work:
+            break
         leaving = tableau.basic[row]
         target = low[leaving] if value[leaving] < low[leaving] else high[leaving]
         _price_remedies(tableau, row, 1.0 if target > value[leaving] else -1.0)

@@ -20,7 +20,8 @@ from firmgrid.evaluate.kernels.vectors import add_multiple, dot
 from firmgrid.jit import inline, kernel
 
 TOTAL, WORTH, REDISPATCH, FIRST_ROW = 0, 1, 2, 3
-ROWS, COLUMNS, BLOCKS, ASIDE = 0, 1, 2, 3
+ROWS, COLUMNS, BLOCKS, ASIDE, WORK = range(5)
+"""`WORK` counts the blocks that all pivots so far have swept: a clock that is the same anywhere."""
 ZERO = 1e-9
 """Entries and reduced costs below this are rounding error; both are of order 1."""
 
@@ -62,7 +63,7 @@ def new_tableau(buses: int, device_into: Ints, device_out_of: Ints, limits: int)
         entries=padded_zeros(FIRST_ROW + limits, columns),
         basic=np.zeros(FIRST_ROW + limits, np.uint32),
         nonbasic=np.zeros(columns, np.uint32),
-        size=np.zeros(4, np.int64),
+        size=np.zeros(5, np.int64),
         variables=columns,
         value=padded_zeros(columns + limits),
         low=padded_zeros(columns + limits),
@@ -220,6 +221,7 @@ def pivot(tableau: Tableau, row: int, column: int) -> None:
     """Exchange a basic variable for a non-basic one."""
     blocks, chosen = tableau.size[BLOCKS], tableau.entries[row]
     inverse = 1.0 / chosen[column]
+    tableau.size[WORK] += tableau.size[ROWS] * blocks
     for block in range(blocks):
         store(chosen, block, load(chosen, block) * -inverse)
     for other in range(tableau.size[ROWS]):

@@ -1,5 +1,6 @@
 """The default evaluator: compiled proofs first, and HiGHS for the rest."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
@@ -8,7 +9,13 @@ import numpy as np
 
 from firmgrid.arrays import Floats, Ints
 from firmgrid.errors import InputError
-from firmgrid.evaluate.kernels.batch import SITE_SERVED, Answers, new_scratch, solve_groups
+from firmgrid.evaluate.kernels.batch import (
+    SITE_REACH,
+    SITE_SERVED,
+    Answers,
+    new_scratch,
+    solve_groups,
+)
 from firmgrid.evaluate.kernels.dispatch import linked
 from firmgrid.evaluate.kernels.dispatcher import (
     DC,
@@ -26,11 +33,13 @@ from firmgrid.evaluate.kernels.screen import (
     screen_groups,
 )
 from firmgrid.evaluate.kernels.storage import StorageProblem
+from firmgrid.evaluate.kernels.tableau import WORK
 from firmgrid.evaluate.protocol import Constraints, Outcome
 from firmgrid.evaluate.quality import quality_indices, site_total
 from firmgrid.evaluate.references import find_references
 from firmgrid.system.grid import FLOWS, Grid
 from firmgrid.system.kernels.states import Lines, States
+from firmgrid.system.snapshot import snapshot_of
 
 if TYPE_CHECKING:
     from firmgrid.evaluate.state_lp import StateLp
@@ -43,6 +52,9 @@ _LARGE_GRID = 100
 """From so many buses on, states hardly repeat, and a start from a reference dispatch pays."""
 _RELIEF_STEPS = 0, 7
 """Of each pass of the screen. The states that one leaves fill the lanes of the next."""
+_INTERIOR_GRID, _INTERIOR_WORK = 1000, 40_000
+"""From so many buses on, an interior-point method takes over unlimited demand where the simplex is
+slow. It costs about this much of the tableau's `WORK` for each bus."""
 _references: "WeakKeyDictionary[Grid, References]" = WeakKeyDictionary()
 
 
@@ -80,7 +92,12 @@ class CompiledEvaluator:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.highs_solves = 0
-        self._dispatcher = linked(_new_dispatcher(grid, FLOWS.index(grid.flow), grid.lines))
+        dispatcher = _new_dispatcher(grid, FLOWS.index(grid.flow), grid.lines)
+        self._interior = grid.flow == "dc" and len(grid.buses) >= _INTERIOR_GRID
+        self._interior &= not len(grid.lines.links) and bool(grid.lines.rating.all())
+        if self._interior:
+            dispatcher = dispatcher.replace(most_work=_INTERIOR_WORK // 5 * len(grid.buses))
+        self._dispatcher = linked(dispatcher)
         self.scratch = new_scratch(grid.fleet, grid.lines)
 
     @cached_property
@@ -111,6 +128,16 @@ class CompiledEvaluator:
         flow = self._dispatcher.topology.flow.copy()
         flow[links] = value[2 * buses : 2 * buses + len(links)]
         return value[:buses].copy(), flow
+
+    def work_for_spare(self, state: States) -> int:
+        """What a state's LPs cost with quality, in a unit that is the same on every machine."""
+        groups, size = (
+            group_states(state, self.grid.fleet, self.grid.periods),
+            self._dispatcher.tableau.size,
+        )
+        before = int(size[WORK])
+        left = np.isnan(self._prove(state, groups, quality=True, spare=True).optima).sum()
+        return int(size[WORK] - before + left * _INTERIOR_WORK * len(self.grid.buses))
 
     def dispatch_storage(self, problem: StorageProblem) -> None:
         self.lp.dispatch_storage(problem)
@@ -181,7 +208,8 @@ class CompiledEvaluator:
     def _settle_unproved(self, states: States, groups: Groups, answers: Answers) -> None:
         open_rows, open_optima = np.flatnonzero(np.isnan(answers.lns)), np.isnan(answers.optima)
         if len(open_rows) or open_optima.any():
-            self.lp.forget()
+            if "lp" in vars(self):
+                self.lp.forget()
             self._settle_shedding(states, answers, open_rows)
             self._settle_optima(states, groups, answers, np.argwhere(open_optima))
 
@@ -194,12 +222,32 @@ class CompiledEvaluator:
             self.highs_solves += 1
 
     def _settle_optima(self, states: States, groups: Groups, answers: Answers, cells: Ints) -> None:
-        known = {}
+        known, unlimited = {}, dict[bytes, float]()
         group_of = np.empty(len(answers.row), np.int64)
         group_of[groups.members] = np.repeat(np.arange(len(groups.topology)), np.diff(groups.first))
         for kind, state in cells.tolist():
             key = kind, (answers.row if kind == SITE_SERVED else group_of)[state]
             if key not in known:
-                known[key] = self.lp.optimum(states, state, kind)
-                self.highs_solves += 1
+                known[key] = self._optimum(states, state, kind, unlimited)
             answers.optima[kind, state] = known[key]
+
+    def _optimum(self, states: States, state: int, kind: int, seen: dict[bytes, float]) -> float:
+        """`seen` has earlier answers for unlimited demand: with no unit out, both are one LP."""
+        if kind != SITE_SERVED and self._interior:
+            from firmgrid.evaluate.interior_point import most_delivered
+
+            grid, snapshot = self.grid, snapshot_of(self.grid, states, state)
+            if kind == SITE_REACH:
+                given = states.discharge[state] if states.discharge.shape[1] else None
+                site = grid.fleet.site_mw.copy()
+                np.add.at(site, grid.fleet.store_bus, 0.0 if given is None else given)
+                snapshot = snapshot._replace(supply=site)
+            key = b"".join(
+                x.tobytes() for x in (snapshot.supply, snapshot.in_service, snapshot.rating)
+            )
+            if key not in seen:
+                seen[key] = most_delivered(grid.lines, snapshot, grid.highest_load > 0)
+            if not math.isnan(seen[key]):
+                return seen[key]
+        self.highs_solves += 1
+        return self.lp.optimum(states, state, kind)

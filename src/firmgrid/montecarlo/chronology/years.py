@@ -7,12 +7,14 @@ import numpy as np
 
 from firmgrid.arrays import Ints
 from firmgrid.evaluate.protocol import new_evaluator
+from firmgrid.evaluate.spare_cost import affordable_share
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo.chronology.clocks import events_per_hour, timed_processes
 from firmgrid.montecarlo.chronology.history import ChronologySampler, History
 from firmgrid.montecarlo.chronology.slicing import Slicer, Spells
 from firmgrid.montecarlo.chronology.stores import StorageOperator
 from firmgrid.montecarlo.chronology.weather import is_correlated
+from firmgrid.montecarlo.states.sampler import uniforms
 from firmgrid.recorders.batch import Batch, Control, controlled, evaluate_states
 from firmgrid.recorders.timeline import Timeline, WholeYears
 from firmgrid.recorders.well_being import contingency_mw
@@ -37,6 +39,8 @@ class YearSimulator:
     ) -> None:
         self._grid, self._control, solver = grid, control, options.evaluator
         self._evaluator = new_evaluator(grid, solver)
+        self._seed = options.seed
+        self._probed_share = affordable_share(grid, solver) if options.quality else 1.0
         self._sampler = ChronologySampler(
             grid,
             options.seed,
@@ -90,6 +94,13 @@ class YearSimulator:
     def _probes(self, history: History, own: slice, spells: Spells) -> Batch:
         """The states at each year's probe times, with what the stores give then."""
         segments, times, span = history.segments, history.probe_times[own], history.hours + 1.0
+        if (count := max(int(self._probed_share * history.hours), 1)) < times.shape[1]:
+            # Each time stands for its own part of the year, so the first is chosen by chance.
+            first = uniforms(self._seed, "probes", history.windows.number[own]) * times.shape[1]
+            places = (
+                first.astype(np.int64) + np.arange(count) * times.shape[1] // count
+            ) % times.shape[1]
+            times = np.take_along_axis(times, np.sort(places), 1)
         year = np.repeat(np.arange(len(times)), times.shape[1])
         moments = (year + own.start) * span + times.ravel()
         segment = np.searchsorted(segments.window * span + segments.start, moments, "right") - 1

@@ -127,7 +127,9 @@ class WeightedSource(SampleSource):
         moved = abs(found.row_shed[found.row[hit]] - plate.row_shed[plate.row[hit]]).sum(axis=1)
         added, new = abs(found.lns - plate.lns)[hit], (found.lns > 0)[hit] != (plate.lns > 0)[hit]
         mw = np.column_stack([added, moved])
-        return abs(batch.by_sample(hit, np.column_stack([mw * (mw > LOSS_MW), added > LOSS_MW, new])))
+        return abs(
+            batch.by_sample(hit, np.column_stack([mw * (mw > LOSS_MW), added > LOSS_MW, new]))
+        )
 
     def _plan(
         self, execution: Execution, trial: Callable[[SampleSource, int], Trial] | None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from firmgrid.evaluate.protocol import batch_size, new_evaluator
+from firmgrid.evaluate.spare_cost import affordable_share
 from firmgrid.execution.options import Options
 from firmgrid.montecarlo.source import Drawer, Request, Samples, SampleSource, Simulator
 from firmgrid.montecarlo.states.sampler import Sampler
@@ -10,7 +11,7 @@ from firmgrid.recorders.batch import Batch, Control, evaluate_states, one_each
 from firmgrid.system.grid import Grid
 
 _CAUTIOUS_BATCH, _SHARED_BATCH = 2**17, 2**16
-_LARGE_GRID, _MANY_RAYS, _PROBED_SHARE = 500, 200, 1 / 256
+_MANY_RAYS, _PROBED_SHARE, _LEAST_PROBES = 200, 1 / 256, 6
 
 
 class IndependentStates(SampleSource):
@@ -39,24 +40,27 @@ class IndependentStates(SampleSource):
 
 def state_simulator(grid: Grid, control: Control | None, options: Options, batch: int) -> Simulator:
     """Unlimited demand makes a hard LP. Where states cannot share its answer, few get it."""
-    evaluator, share = new_evaluator(grid, options.evaluator), (_LARGE_GRID / len(grid.buses)) ** 2
+    evaluator = new_evaluator(grid, options.evaluator)
+    share = affordable_share(grid, options.evaluator) if options.quality else 1.0
     if grid.flow != "copperplate" and grid.periods.ray.max() > _MANY_RAYS:
         share = min(share, _PROBED_SHARE)
     probing = Sampler(grid, f"{options.seed}/spare") if options.quality and share < 1 else None
-    count = max(int(batch * share), 2)
+
+    def probed(samples: int) -> int:
+        """How many of the first so many samples are; one of each of the first chunks at least."""
+        return max(int(samples * share), min(-(-samples // batch), _LEAST_PROBES))
 
     def simulate(samples: Samples) -> Iterator[Batch]:
-        probes = None
-        if probing:
-            few = probing.states(int(samples.number[0]), min(count, len(samples.number)))
-            probes = evaluate_states(evaluator, control, few, quality=True)
+        probes, start, size = None, int(samples.number[0]), len(samples.number)
+        if probing and (count := probed(start + size) - probed(start)):
+            probes = evaluate_states(evaluator, control, probing.states(start, count), quality=True)
         yield evaluate_states(
             evaluator,
             control,
             samples.states,
             samples.weights,
             quality=options.quality,
-            spare=probes is None,
+            spare=probing is None,
             strata=samples.strata,
             probes=probes,
         )
