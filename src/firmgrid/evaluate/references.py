@@ -11,7 +11,7 @@ import numpy as np
 from firmgrid.arrays import Ints
 from firmgrid.evaluate.kernels.batch import new_scratch, solve_one
 from firmgrid.evaluate.kernels.dispatch import linked
-from firmgrid.evaluate.kernels.dispatcher import Dispatcher, References
+from firmgrid.evaluate.kernels.dispatcher import TOTAL_ONLY, Dispatcher, References
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
 
@@ -34,7 +34,7 @@ def find_references(grid: Grid, dispatcher: Dispatcher) -> References:
         dispatcher = dispatcher.replace(lines=grid.lines.replace(rating=rating))
         for row, period in enumerate(hours):
             intact = States.intact(np.array([period]))
-            solve_one(dispatcher, grid.fleet, grid.periods, intact, 0, scratch)
+            solve_one(dispatcher, grid.fleet, grid.periods, intact, 0, scratch, TOTAL_ONLY)
             found = np.nan_to_num(dispatcher.tableau.value[:buses])
             generation[row] = np.clip(found, 0, scratch.supply)
         dispatcher = dispatcher.replace(references=References.of(generation.copy(), nearest))

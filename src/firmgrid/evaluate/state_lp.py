@@ -9,7 +9,7 @@ from firmgrid.arrays import Floats
 from firmgrid.errors import SolverError
 from firmgrid.evaluate.kernels.batch import REACH, SITE_REACH, SITE_SERVED
 from firmgrid.evaluate.kernels.storage import StorageProblem
-from firmgrid.evaluate.persistent_lp import InfeasibleError, PersistentLp
+from firmgrid.evaluate.persistent_lp import InfeasibleError, PersistentLp, Prices
 from firmgrid.evaluate.protocol import Constraints
 from firmgrid.model.naming import listed
 from firmgrid.system.grid import Grid
@@ -45,6 +45,11 @@ class StateLp:
                 unlimited = np.where(self._grid.highest_load > 0, np.inf, 0.0)
                 snapshot = snapshot._replace(demand=unlimited)
             return self._lp.most_served(snapshot)
+
+    def prices(self, states: States, state: int) -> Prices:
+        """One of the optimal duals of serving the most load."""
+        with self._posed(states, state) as snapshot:
+            return self._lp.prices(snapshot, np.ones(len(self._grid.buses)))
 
     def dispatch(self, state: States) -> tuple[Floats, Floats]:
         """Generation by bus, with what stores discharge, and flow by branch."""

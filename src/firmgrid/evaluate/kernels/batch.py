@@ -120,7 +120,9 @@ def solve_groups(
             if spare and (stale or discharging):
                 site_reach = _ask(dispatcher, scratch.site, periods, 0, UNLIMITED)
             stale = discharging
-            reach = _ask(dispatcher, scratch.supply, periods, 0, UNLIMITED) if spare else 0.0
+            reach = site_reach if spare else 0.0  # if that was too hard, so is this
+            if spare and not math.isnan(site_reach):
+                reach = _ask(dispatcher, scratch.supply, periods, 0, UNLIMITED)
             for state in members:
                 answers.optima[AVAILABLE, state] = available
                 answers.optima[REACH, state] = reach
@@ -160,6 +162,7 @@ def solve_one(
     states: States,
     state: int,
     scratch: Scratch,
+    question: int,
 ) -> float:
     """The most load that one state serves, or NaN. Its optimal basis stays in the dispatcher."""
     period = states.period[state]
@@ -167,7 +170,13 @@ def solve_one(
     fill_supply(fleet, scratch.unit_share, periods.output_shapes[period], scratch.supply)
     _add_discharge(states, state, fleet, scratch.supply)
     switch(dispatcher, scratch.in_service, periods, period)
-    return _ask(dispatcher, scratch.supply, periods, period, TOTAL_ONLY)
+    return _ask(dispatcher, scratch.supply, periods, period, question)
+
+
+@entry
+def solve_again(dispatcher: Dispatcher, question: int) -> float:
+    """The state in hand, after the caller has changed some of its ratings."""
+    return serve(dispatcher, question)
 
 
 @inline

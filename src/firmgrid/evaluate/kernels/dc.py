@@ -237,6 +237,7 @@ def add_overloads(
         worst, slot = chosen[place], chosen[place] % len(factors.ptdf_branch)
         if append_limit(limits, -topology.backward[worst], topology.forward[worst]) == GAVE_UP:
             return overloads if place else GAVE_UP
+        limits.branch[first + place] = worst
         if factors.ptdf_branch[slot] != worst:
             _find_ptdf(factors, topology, chosen[place : min(place + WIDTH, count)])
         scale(factors.ptdf[slot], 1.0, limits.weights[first + place])

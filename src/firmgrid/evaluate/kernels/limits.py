@@ -16,6 +16,8 @@ class Limits(Bundle):
     """By limit and bus, with at least one zero after the last bus."""
     low: Floats
     high: Floats
+    branch: Ints
+    """That of each limit, or -1 for a balance or a cut."""
     used: Ints
 
 
@@ -24,6 +26,7 @@ def new_limits(buses: int, capacity: int) -> Limits:
         weights=padded_zeros(capacity, buses + 1),
         low=np.zeros(capacity),
         high=np.zeros(capacity),
+        branch=np.zeros(capacity, np.int64),
         used=np.zeros(1, np.int64),
     )
 
@@ -34,6 +37,6 @@ def append_limit(limits: Limits, low: float, high: float) -> int:
     row: int = limits.used[0]
     if row == len(limits.low):
         return GAVE_UP
-    limits.low[row], limits.high[row] = low, high
+    limits.low[row], limits.high[row], limits.branch[row] = low, high, -1
     limits.used[0] += 1
     return row

@@ -141,6 +141,7 @@ def _purge(tableau: Tableau, limits: Limits) -> None:
         limit, moved = variable - tableau.variables, tableau.variables + last
         scale(limits.weights[last], 1.0, limits.weights[limit])
         limits.low[limit], limits.high[limit] = limits.low[last], limits.high[last]
+        limits.branch[limit] = limits.branch[last]
         value[variable], low[variable], high[variable] = value[moved], low[moved], high[moved]
         for other in range(FIRST_ROW, last_row):
             basic[other] = variable if basic[other] == moved else basic[other]

@@ -96,7 +96,7 @@ class CompiledEvaluator:
         self._interior = grid.flow == "dc" and len(grid.buses) >= _INTERIOR_GRID
         self._interior &= not len(grid.lines.links) and bool(grid.lines.rating.all())
         if self._interior:
-            dispatcher = dispatcher.replace(most_work=_INTERIOR_WORK // 5 * len(grid.buses))
+            dispatcher = dispatcher.replace(most_work=_INTERIOR_WORK // 8 * len(grid.buses))
         self._dispatcher = linked(dispatcher)
         self.scratch = new_scratch(grid.fleet, grid.lines)
 

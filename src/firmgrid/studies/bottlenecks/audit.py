@@ -9,6 +9,7 @@ import numpy as np
 
 from firmgrid.analytic.copper_plate import CopperPlate
 from firmgrid.errors import InputError, Problem
+from firmgrid.evaluate.sensitivity import STEP_MW
 from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Method, Options
 from firmgrid.execution.progress import Progress
@@ -20,7 +21,7 @@ from firmgrid.montecarlo.driver import drive
 from firmgrid.montecarlo.source import Request, choose_source
 from firmgrid.results.findings import has_fixed_costs
 from firmgrid.results.study_result import StudyResult
-from firmgrid.studies.bottlenecks.finite_differences import STEP_MW, with_firm_unit
+from firmgrid.studies.bottlenecks.finite_differences import with_firm_unit
 from firmgrid.studies.bottlenecks.job import Audit, as_harm
 from firmgrid.studies.bottlenecks.tables import Tables
 from firmgrid.studies.bottlenecks.trial import plan_audit
@@ -100,11 +101,13 @@ def bottlenecks(
             [grid], options, "audit.", [grid], controlled=method == "sampling", beyond_plate=True
         )
         with execution.step(0, _TRIAL_SHARE):
-            doubled, batch = plan_audit(request, execution, named)
+            doubled, leading, batch = plan_audit(request, execution, named)
         # They join once the mixture is fitted, so they leave the samples and weights as they are.
         twins = (dataclasses.replace(x, name=f"{x.name}, second circuit") for x in doubled)
         grids = [grid, *(grid_of(given.network.add(twin)) for twin in twins)]
-        audit = Audit(choose_source(dataclasses.replace(request, grids=grids), execution))
+        audit = Audit(
+            choose_source(dataclasses.replace(request, grids=grids), execution), leading=leading
+        )
         audit.batch = min(audit.batch, batch)
         if execution.stopped:  # a resumed run finishes the plan, and cannot use these samples
             audit.stage = "unplanned"

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.evaluate.sensitivity import STEP_MW, Sensitivities
 from firmgrid.montecarlo.source import Samples, SampleSource
 from firmgrid.montecarlo.sources.independent_states import IndependentStates
 from firmgrid.stats.kernels import LEAST, MOST
@@ -18,6 +19,7 @@ from firmgrid.system.kernels import LOSS_MW
 from firmgrid.system.kernels.states import States
 from firmgrid.system.snapshot import part_shares
 
+_SMALL_GRID = 100
 _MEASURES = 3
 """Of a cut in a state: the MW that it keeps from load, their cost, and 1 for the time."""
 _SUMS = _MEASURES * Tally.empty(1).sums.size
@@ -51,6 +53,20 @@ class Attribution(NamedTuple):
     """By sample, the MW that the network causes and no cut accounts for."""
     split: Flags
     """Whether each sample loses load while the network is in pieces."""
+    values: "BasisValues | None"
+
+
+class BasisValues(NamedTuple):
+    """By sample, row and kind of harm: what a MW saves by the bases of its losing states."""
+
+    sites: Floats
+    """Beyond what it saves on the copper plate."""
+    ratings: Floats
+
+
+def values_by_basis(grid: Grid) -> bool:
+    """In a smaller grid, every row can have its finite differences."""
+    return grid.flow == "dc" and len(grid.buses) > _SMALL_GRID
 
 
 def islands(grid: Grid, removed: Flags) -> Ints:
@@ -80,6 +96,7 @@ class CutFinder:
     def __init__(self, source: SampleSource) -> None:
         self._grid, self._are_samples = source.request.grids[0], source.span == "state"
         self._of_states = FiniteDifferences(IndependentStates(source.request))
+        self._sensitivities = Sensitivities(self._grid) if values_by_basis(self._grid) else None
 
     def attribute(self, losing: LosingStates, weights: Floats, harms: Harms) -> Attribution:
         """`weights` and `harms` are those of the samples."""
@@ -95,7 +112,13 @@ class CutFinder:
         if grid.stores:  # one behind a full line gives only what gets out, and seems fully used
             suspect |= (congestion[sample, 0] != 0) & states.discharge.any(axis=1)
         rows, at_limit = np.flatnonzero(suspect), np.zeros_like(out)
-        at_limit[rows] = self._of_states.binding(_as_samples(states.take(rows)), now[rows])
+        values = None
+        if self._sensitivities:
+            differs = np.flatnonzero(suspect | self._of_states.differ(now, plate))
+            values = self._values(losing, size, differs, plate, at_limit)
+            at_limit[~suspect] = False
+        else:
+            at_limit[rows] = self._of_states.binding(_as_samples(states.take(rows)), now[rows])
 
         labels = islands(grid, out)
         parting = crossing(grid, labels)
@@ -120,7 +143,23 @@ class CutFinder:
         (state, branch), binding = np.nonzero(at_limit), np.zeros((size, len(grid.branches)))
         np.add.at(binding, (sample[state], branch), time[state])
         split = np.bincount(sample, (labels != labels[:, :1]).any(axis=1), size) > 0
-        return Attribution(logs, binding, left, split)
+        return Attribution(logs, binding, left, split, values)
+
+    def _values(
+        self, losing: LosingStates, size: int, chosen: Ints, plate: Floats, at_limit: Flags
+    ) -> BasisValues:
+        """Of the chosen states, whose rows of `at_limit` it fills in. The others add nothing."""
+        assert self._sensitivities is not None
+        grid, states = self._grid, losing.states.take(chosen)
+        sites, ratings = (np.zeros((size, len(x), 2)) for x in (grid.buses, grid.branches))
+        on_plate = plate[chosen] - self._of_states.on_plate(_as_samples(states), STEP_MW)
+        for place, state in enumerate(chosen.tolist()):
+            found, sample = self._sensitivities.of(states, place), losing.sample[state]
+            sites[sample] += losing.time[state] * (found.sites - on_plate[place])
+            for branch, saved in found.ratings.items():
+                ratings[sample, branch] += losing.time[state] * saved
+            at_limit[state, found.binding] = True
+        return BasisValues(sites, ratings)
 
 
 def _as_samples(states: States) -> Samples:

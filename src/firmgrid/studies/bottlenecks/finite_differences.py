@@ -1,8 +1,8 @@
 """What a little more or less capacity does to samples, found by simulating them again.
 
-Duals would be cheaper, but they are not unique: of two equal lines in series, either can carry the
-whole price, while more of one alone is worth nothing. Nor do they see what capacity is worth by
-recharging a store. Finite differences on common random numbers have neither fault.
+Duals are not unique: of two equal lines in series, either can carry the whole price, while more of
+one alone is worth nothing. Nor do they see what capacity is worth by recharging a store. Finite
+differences on common random numbers have neither fault, but each row costs a simulation.
 """
 
 import copy
@@ -12,17 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmgrid.arrays import Flags, Floats, Ints
+from firmgrid.evaluate.sensitivity import PINCH_MW, STEP_MW
 from firmgrid.model.components import Generator
 from firmgrid.model.network import Network
 from firmgrid.montecarlo.source import Samples, SampleSource, Simulator
 from firmgrid.recorders.batch import MW, Batch
 from firmgrid.system.kernels import LOSS_MW
 
-STEP_MW = 1.0
-_PINCH_MW = 0.01
 _FIRM_UNIT = "one more MW, anywhere"
-_BUSES_KEPT = 6000
-"""Simulators are kept for the next chunk until they have this many buses in all."""
+_BUSES_KEPT, _SIMULATORS_KEPT = 140_000, 250
+"""Simulators are kept for the next chunk until they have so many buses in all, or are so many."""
 
 
 def with_firm_unit(network: Network, capacity_mw: float = 0.0) -> Network:
@@ -87,10 +86,13 @@ class FiniteDifferences:
         plate = {"flow": "copperplate", "lines": self._unlimited}
         return self._harm(samples, ("plate", firm_mw), lambda: plate | self._firm(0, firm_mw))
 
-    def rating_values(self, samples: Samples, now: Floats) -> Floats:
-        """The harm that one more MW of rating saves, by sample, branch and kind of harm."""
+    def rating_values(self, samples: Samples, now: Floats, branches: Ints | None = None) -> Floats:
+        """The harm that one more MW of rating saves, by sample, branch and kind of harm.
+
+        If `branches` are given, only those are tried.
+        """
         saved = np.zeros((len(now), len(self._grid.branches), 2))
-        for branch, rows, after in self._each_rating(samples, now, STEP_MW):
+        for branch, rows, after in self._each_rating(samples, now, STEP_MW, branches):
             saved[rows, branch] = now[rows] - after
         return saved
 
@@ -100,7 +102,7 @@ class FiniteDifferences:
         That is so exactly if a slightly lower rating would serve less.
         """
         binds = np.zeros((len(now), len(self._grid.branches)), np.bool_)
-        for branch, rows, after in self._each_rating(states, now, -_PINCH_MW):
+        for branch, rows, after in self._each_rating(states, now, -PINCH_MW):
             binds[rows, branch] = after[:, 0] > now[rows, 0] + self._rounding
         return binds
 
@@ -115,20 +117,23 @@ class FiniteDifferences:
             return np.zeros(len(plate), np.bool_)
         return ~self.differ(self._rerated(states, self._rated, -STEP_MW), plate)
 
-    def site_values(self, samples: Samples, now: Floats) -> Floats:
-        """The harm that one more firm MW saves, by sample, bus and kind of harm."""
-        saved = [now - self._with_firm_mw(samples, bus) for bus in range(len(self._grid.buses))]
-        return np.stack(saved, axis=1)
+    def site_values(self, samples: Samples, now: Floats, buses: Ints) -> Floats:
+        """The harm that one more firm MW saves, by sample, each of the buses and kind of harm."""
+        saved = np.zeros((len(now), len(buses), 2))
+        for place, bus in enumerate(buses.tolist()):
+            saved[:, place] = now - self._with_firm_mw(samples, bus)
+        return saved
 
     def _each_rating(
-        self, samples: Samples, now: Floats, step_mw: float
+        self, samples: Samples, now: Floats, step_mw: float, among: Ints | None = None
     ) -> Iterator[tuple[int, Ints, Floats]]:
         """Each branch whose rating matters, the samples in which it does, and their new harm.
 
         If changing many ratings together does nothing, no one of them does: so bisect. That is
         proved for a state. With stores it fails only if the effects of ratings cancel exactly.
         """
-        searches: list[tuple[Ints, Ints]] = [(self._rated, np.arange(len(now)))]
+        tried = self._rated if among is None else np.intersect1d(self._rated, among)
+        searches: list[tuple[Ints, Ints]] = [(tried, np.arange(len(now)))]
         while searches:
             branches, rows = searches.pop()
             if not len(branches) or not len(rows):
@@ -168,6 +173,6 @@ class FiniteDifferences:
             grid = copy.copy(self._grid)
             vars(grid).update(changes())
             simulate = self._source.simulator(grid, None, self._source.options)
-            if len(self._simulators) * len(grid.buses) < _BUSES_KEPT:
+            if len(self._simulators) < min(_BUSES_KEPT / len(grid.buses), _SIMULATORS_KEPT):
                 self._simulators[name] = simulate
         return harm_in(simulate(samples))

@@ -2,15 +2,19 @@
 
 Besides `causes`, the tallies are `ratings` (MW, cost and time binding for each branch), `sites`
 (MW and cost for each bus), `circuits` (the same for each second circuit) and `unattributed`.
+Where values are from the bases, the sums `sites` and `ratings` have two rows for the leading ones:
+what the bases gave, and what finite differences added to that.
 """
 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from firmgrid.arrays import Floats, Ints
+from firmgrid.evaluate.sensitivity import STEP_MW
 from firmgrid.execution.backends import Worker
 from firmgrid.montecarlo.driver import Job
 from firmgrid.montecarlo.source import Samples, SampleSource
@@ -22,7 +26,6 @@ from firmgrid.stats.estimate import Estimate
 from firmgrid.stats.tally import SUM, Tally
 from firmgrid.studies.bottlenecks.cuts import Attribution, CutFinder, LosingStates, merged
 from firmgrid.studies.bottlenecks.finite_differences import (
-    STEP_MW,
     FiniteDifferences,
     Harms,
     harm_in,
@@ -54,19 +57,32 @@ def as_harm(grid: Grid, losses: Floats) -> Floats:
     return np.array([losses[1], (grid.cost * losses[3::2]).sum()])
 
 
+class Leading(NamedTuple):
+    """The rows whose values are finite differences. The others' are from the optimal bases."""
+
+    sites: Ints
+    ratings: Ints
+
+
 class Audit(Job):
     """The source's first grid is audited. Each of the others has one second circuit."""
 
     def __init__(
-        self, source: SampleSource, rule: StoppingRule | None = None, *, values: bool = True
+        self,
+        source: SampleSource,
+        rule: StoppingRule | None = None,
+        *,
+        leading: Leading | None = None,
     ) -> None:
-        """Without `values`, it only finds the causes and the cuts."""
+        """Without the `leading` rows it is a trial, whose values are from the bases alone."""
         super().__init__(source, rule or source.rule(_TOLERANCE, _MOST_SAMPLES))
-        self.grid, self.values = source.request.grids[0], values
+        self.grid, self.leading = source.request.grids[0], leading
         self.control, self._estimator = source.control(self.grid), source.estimator(self.grid)
         self.known = as_harm(self.grid, self._estimator.known)
         self.ceilings = as_harm(self.grid, self._estimator.ceilings)
         self.unseen_share = self._estimator.unseen_share
+        self.has_memory = bool(self.grid.stores or self.grid.network.peaking_units)
+        """Relief can then empty a store or call a peaking unit sooner, and cause a loss later."""
 
     def new_worker(self) -> Worker:
         return _Auditor(self).run
@@ -107,6 +123,7 @@ class _Chunk:
         self.samples, self.weights = unweighted(samples), samples.weights
         self._edges = list(samples.strata or (0, len(self.weights)))
         self._strata: dict[str, list[Tally]] = {}
+        self.sums: dict[str, Floats] = {}
         self.logs: dict[str, list[Floats]] = {"cuts": [], "subsampled": []}
         harms, losing, first = [], [], 0
         for batch in batches:
@@ -129,10 +146,16 @@ class _Chunk:
         strata = zip(self._strata.get(name, empty), parts, strict=True)
         self._strata[name] = [tally + Tally.of(part, 0) for tally, part in strata]
 
+    def confirm(self, name: str, rows: Ints, by_basis: Floats, added: Floats) -> None:
+        both = np.einsum("r,krl->kl", self.weights[rows], np.array([by_basis, added])[..., 0])
+        self.sums[name] = self.sums.get(name, 0.0) + both
+
     def total(self) -> Accumulator:
         tallies = {name: Tally.stratified(strata) for name, strata in self._strata.items()}
         logs = {name: pieces for name, pieces in self.logs.items() if pieces}
-        return Accumulator(len(self.weights), tallies, {"work": np.array([self.work])}, logs)
+        return Accumulator(
+            len(self.weights), tallies, {"work": np.array([self.work])} | self.sums, logs
+        )
 
 
 def _work(batch: Batch) -> float:
@@ -157,23 +180,23 @@ class _Auditor:
             for x in source.request.grids[1:]
         ]
         self._in_time = source.span != "state"
-        # Relief can empty a store or call a peaking unit sooner, and so cause a loss later.
-        self._has_memory = bool(grid.stores or grid.network.peaking_units)
 
     def run(self, start: int, count: int) -> Accumulator:
         grid, samples = self._job.grid, self._draw(start, count)
         chunk = _Chunk(samples, list(self._simulate(unweighted(samples))))
-        tried = np.flatnonzero(chunk.now.any(axis=1) | chunk.control.any(axis=1) | self._has_memory)
+        tried = np.flatnonzero(
+            chunk.now.any(axis=1) | chunk.control.any(axis=1) | self._job.has_memory
+        )
         caused, cells = np.zeros(count), len(tried) * (len(grid.branches) + len(grid.buses))
         for rows in np.array_split(tried, 1 + cells // _CELLS_AT_ONCE):
             harms = self._differences.by_cause(chunk.samples.take(rows), chunk.now[rows])
             cuts = self._cuts.attribute(chunk.losing.of(rows), chunk.weights[rows], harms)
             caused[rows] = abs(harms.congestion[:, 0]) + abs(harms.islanding[:, 0])
             self._add_causes(chunk, rows, harms, cuts)
-            if self._job.values:
+            if self._job.leading or cuts.values:
                 self._add_sites(chunk, rows, harms, cuts)
                 self._add_ratings(chunk, rows, harms, cuts)
-        if self._job.values:
+        if self._job.leading:
             self._add_circuits(chunk, start, caused)
         return chunk.total()
 
@@ -189,15 +212,35 @@ class _Auditor:
     def _add_ratings(self, chunk: _Chunk, rows: Ints, harms: Harms, cuts: Attribution) -> None:
         """Where unlimited ratings change nothing, one more MW changes nothing."""
         sizes = _at_least((chunk.time * chunk.weights)[rows]) * harms.congestion.any(axis=1)
-        runs = 4 * math.log2(2 * len(self._job.grid.branches))
-        some, factor = self._choose(chunk, "ratings", rows, sizes, runs)
-        saved = self._differences.rating_values(chunk.samples.take(rows[some]), harms.now[some])
+        leading = self._job.leading.ratings if self._job.leading else np.zeros(0, np.int64)
         ratings = np.zeros((*cuts.binding.shape, 3))
-        ratings[some, :, :2], ratings[:, :, 2] = (
-            factor * self._differences.rounded(saved),
-            cuts.binding,
-        )
+        ratings[:, :, 2] = cuts.binding
+        if cuts.values:
+            ratings[:, :, :2] = self._differences.rounded(cuts.values.ratings)
+        if len(leading) and (self._job.has_memory or not cuts.values):  # else those are exact
+            runs = 4 * math.log2(2 * len(leading))
+            some, factor = self._choose(chunk, "ratings", rows, sizes, runs)
+            samples = chunk.samples.take(rows[some])
+            saved = self._differences.rating_values(samples, harms.now[some], leading)[:, leading]
+            self._correct(chunk, "ratings", rows, ratings[:, :, :2], (some, factor), leading, saved)
         chunk.add("ratings", rows, ratings)
+
+    def _correct(
+        self,
+        chunk: _Chunk,
+        table: str,
+        rows: Ints,
+        values: Floats,
+        subsample: tuple[Ints, Floats],
+        leading: Ints,
+        saved: Floats,
+    ) -> None:
+        """Add what finite differences change in a subsample, so that the rest is its control."""
+        (some, factor), before = subsample, values[:, leading]
+        added = np.zeros_like(before)
+        added[some] = factor * self._differences.rounded(saved - before[some])
+        values[:, leading] = before + added
+        chunk.confirm(table, rows, before, added)
 
     def _add_sites(self, chunk: _Chunk, rows: Ints, harms: Harms, cuts: Attribution) -> None:
         """What the MW saves on the copper plate, plus what the network changes of that."""
@@ -208,12 +251,18 @@ class _Auditor:
             sizes = _at_least((chunk.time * chunk.weights)[rows]) * np.where(
                 limited, 1.0, _UNLIKELY
             )
+        elif cuts.values:
+            sizes = np.ones(len(rows))
         else:
             sizes = np.where(cuts.split | ~differences.has_room(samples, harms.plate), 1.0, 0.0)
-        some, factor = self._choose(chunk, "sites", rows, sizes, len(job.grid.buses))
         sites = np.repeat(plate, len(job.grid.buses), axis=1)
-        saved = differences.site_values(samples.take(some), harms.now[some])
-        sites[some] += factor * differences.rounded(saved - plate[some])
+        if cuts.values:
+            sites += cuts.values.sites
+        if job.leading:
+            leading = job.leading.sites
+            some, factor = self._choose(chunk, "sites", rows, sizes, len(leading))
+            saved = differences.site_values(samples.take(some), harms.now[some], leading)
+            self._correct(chunk, "sites", rows, sites, (some, factor), leading, saved)
         if job.control:
             more = job.control.outcome_of(samples.states, chunk.generation[rows] + STEP_MW)
             left = np.column_stack([more.row_lns, (more.row_shed * job.grid.cost).sum(axis=1)])

@@ -1,18 +1,19 @@
 """The audit's tables, read off its tallies. Each is sorted with the largest EENS first."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from firmgrid.arrays import Flags, Floats
+from firmgrid.evaluate.sensitivity import STEP_MW
 from firmgrid.model.components import Branch
 from firmgrid.results.findings import KW_PER_MW, has_fixed_costs
 from firmgrid.results.study_result import Row
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.estimate import Estimate
 from firmgrid.stats.tally import SUM, Tally
-from firmgrid.studies.bottlenecks.cuts import buses_behind, read_log
-from firmgrid.studies.bottlenecks.finite_differences import STEP_MW
+from firmgrid.studies.bottlenecks.cuts import buses_behind, read_log, values_by_basis
 from firmgrid.studies.bottlenecks.job import (
     ANY_LOSS,
     CONGESTION,
@@ -60,6 +61,16 @@ class Tables:
             )
         if "circuits" not in self._total.tallies:
             yield "The checkpoint does not name its second circuits: run without it for those."
+        if values_by_basis(self._grid):
+            gaps = f"{self._gap('sites'):.1%} for sites"
+            gaps += f" and {self._gap('ratings'):.1%} for branches" * self._audit.has_memory
+            yield (
+                "What a MW saves is read from each state's optimal basis. The rows marked "
+                f"confirmed are finite differences, which changed the leading values by {gaps}. "
+                "The errors of the other rows include that share."
+                + " Their values leave out what a MW saves by sparing or recharging storage."
+                * bool(self._grid.stores)
+            )
         if any(self._subsampled.values()):
             yield (
                 "What more rating, generation or circuits would save is from a random subset of "
@@ -98,6 +109,7 @@ class Tables:
             values = self._savings(
                 "{}_per_mw", tally, 3 * number, self._per_mw("ratings") * rated, per="/MW"
             )
+            values = self._confirmed("ratings", number, values)
             rows.append({**_described(branch), **values, "binding": time})
         return _ranked(rows, "eens_per_mw", "binding")
 
@@ -110,8 +122,12 @@ class Tables:
                 "bus": bus.name,
                 "installed_mw": installed[number],
                 "load_mw": bus.load_mw,
-                **self._savings(
-                    "{}_per_mw", tally, 2 * number, self._per_mw("sites"), known, "/MW"
+                **self._confirmed(
+                    "sites",
+                    number,
+                    self._savings(
+                        "{}_per_mw", tally, 2 * number, self._per_mw("sites"), known, "/MW"
+                    ),
                 ),
             }
             for number, bus in enumerate(self._grid.buses)
@@ -127,6 +143,21 @@ class Tables:
             for number, branch in enumerate(doubled)
         )
         return _ranked(rows, "eens_saved")
+
+    def _gap(self, table: str) -> float:
+        """By what share finite differences changed the leading rows' values from their bases."""
+        by_basis, added = abs(self._total.sums.get(table, np.zeros((2, 1)))).sum(axis=1).tolist()
+        return float(added / max(by_basis, added, 1e-300))
+
+    def _confirmed(self, table: str, row: int, values: Mapping[str, Any]) -> dict[str, Any]:
+        """A value from the bases alone is taken to be off by as much as the leading ones were."""
+        if not values_by_basis(self._grid):
+            return dict(values)
+        leading = getattr(self._audit.leading, table)
+        if row in leading or (table == "ratings" and not self._audit.has_memory):
+            return {**values, "confirmed": True}
+        widened = {name: x.widened(self._gap(table) * abs(x.value)) for name, x in values.items()}
+        return {**widened, "confirmed": False}
 
     def _savings(
         self,
