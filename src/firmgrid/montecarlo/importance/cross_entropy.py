@@ -146,8 +146,16 @@ def _broad(family: ExponentialTilts, boldness: float) -> Mixture:
     tightest = (grid.ceiling - grid.periods.total_load)[family.band == 0].mean()
     tightest += 0.5 * sum(store.power_mw for store in grid.stores)
     lost_mw = (means * size).sum(axis=1)
-    reached = np.searchsorted(lost_mw, max(tightest, 2.5 * lost_mw[0]))
-    units = tilts[np.clip(reached, 1, len(tilts) - 1)] * min(boldness, 1.5)
+    # A large fleet keeps close to its mean, and a tilt that suits a small one would overshoot.
+    spread_mw = math.sqrt((usual * (1 - usual) * size**2).sum())
+    all_alike = min(1.5, 3 * boldness / math.sqrt(usual[~is_line].sum() or 1))
+
+    def losing(mw: float) -> Floats:
+        tilt: Floats = tilts[np.clip(np.searchsorted(lost_mw, mw), 1, len(tilts) - 1)]
+        return tilt * min(boldness, 1.5)
+
+    units = losing(max(tightest, min(2.5 * lost_mw[0], lost_mw[0] + 3 * spread_mw)))
+    with_lines = np.minimum(0.8 * units, losing(lost_mw[0] + 2.5 * boldness * spread_mw))
 
     def lines(more: float) -> Floats:
         share = usual * is_line / max(usual[is_line].sum(), 1e-300)
@@ -157,7 +165,7 @@ def _broad(family: ExponentialTilts, boldness: float) -> Mixture:
     even = np.full(len(family.band_weight), 1 / len(family.band_weight))
     return Mixture(
         shares=np.full(3, 1 / 3),
-        tilts=np.array([lines(1.2) + 1.5 * ~is_line, units, lines(1.0) + 0.8 * units]),
+        tilts=np.array([lines(1.2) + all_alike * ~is_line, units, lines(1.0) + with_lines]),
         bands=np.array([0.7 * family.band_weight + 0.3 * even, even, even]),
     )
 

@@ -96,6 +96,8 @@ class Audit(Job):
         ceiling, share, cap = self.ceilings[kind], self.unseen_share, math.inf
         if cause in (ISLANDING, CONGESTION):
             cap = tally.cap_on_parts(2 * NETWORK + kind, ceiling, share)
+        elif cause == GENERATION and not self.control:
+            cap = tally.cap_on_parts(2 * TOTAL + kind, ceiling, share)
         found = tally.estimate(quantity, known, ceiling, "", share, cap)
         if cause != GENERATION:
             found = found.widened(as_harm(self.grid, self._estimator.missed(tally.samples))[kind])
@@ -247,7 +249,8 @@ class _Auditor:
         differences, samples, job = self._differences, chunk.samples.take(rows), self._job
         plate = (harms.plate - differences.on_plate(samples, STEP_MW))[:, None]
         if self._in_time:
-            limited = harms.congestion.any(axis=1) | harms.islanding.any(axis=1)
+            # With bases for a control, it is mostly congestion that leaves something to correct.
+            limited = harms.congestion.any(axis=1) | (harms.islanding.any(axis=1) & (cuts.values is None))
             sizes = _at_least((chunk.time * chunk.weights)[rows]) * np.where(
                 limited, 1.0, _UNLIKELY
             )
