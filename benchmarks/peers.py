@@ -1,4 +1,7 @@
-"""What a careful user would write without firmgrid: the same DC LP, one state at a time."""
+"""What a careful user would write without firmgrid: the same DC LP, one state at a time.
+
+A state is the share of each unit that is available, the branches in service, and the loads.
+"""
 
 import logging
 import warnings
@@ -6,6 +9,8 @@ import warnings
 import highspy
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 import firmgrid as fg
 
@@ -15,7 +20,7 @@ class WarmHighs:
 
     def __init__(self, network):
         index = {bus.name: number for number, bus in enumerate(network.buses)}
-        units, branches = network.generators, network.branches
+        units, branches = (*network.generators, *network.wind_farms), network.branches
         self.capacity = np.array([unit.capacity_mw for unit in units])
         self.rating = np.array([np.inf if b.rating_mw is None else b.rating_mw for b in branches])
         highs = self.highs = highspy.Highs()
@@ -62,6 +67,84 @@ class WarmHighs:
         return loads.sum() + highs.getObjectiveValue()
 
 
+class ScreenedHighs:
+    """A NumPy check of the pro rata dispatch, by distribution factors; then the warm loop."""
+
+    def __init__(self, network):
+        self.warm, index = WarmHighs(network), {bus.name: n for n, bus in enumerate(network.buses)}
+        lines, units = network.branches, (*network.generators, *network.wind_farms)
+        ends = [index[line.from_bus] for line in lines] + [index[line.to_bus] for line in lines]
+        places = np.tile(np.arange(len(lines)), 2), ends
+        self.incidence = sparse.csr_array((np.repeat([1.0, -1.0], len(lines)), places))[:, 1:]
+        susceptance = [1 / (x.reactance_pu * x.tap) if x.reactance_pu else 0.0 for x in lines]
+        self.by_angle = sparse.csr_array(self.incidence * np.array(susceptance)[:, np.newaxis])
+        self.factors = splu(sparse.csc_array(self.incidence.T @ self.by_angle))
+        places = [index[unit.bus] for unit in units], np.arange(len(units))
+        self.at_buses = sparse.csr_array((self.warm.capacity, places), (len(index), len(units)))
+        self.ptdf = self.flows(np.eye(len(index))) if len(index) < 1000 else None
+        self.transfers = {}
+
+    def flows(self, injections):
+        return self.by_angle @ self.factors.solve(injections[1:])
+
+    def with_outages(self, flow, out):
+        """None if the branches that are out make an island."""
+        for branch in set(out.tolist()) - self.transfers.keys():
+            across = self.incidence[[branch]].toarray()[0]
+            self.transfers[branch] = self.by_angle @ self.factors.solve(across)
+        shares = np.column_stack([self.transfers[branch] for branch in out])
+        matrix = np.eye(len(out)) - shares[out]
+        if abs(np.linalg.det(matrix)) < 1e-10:
+            return None
+        flow = flow + shares @ np.linalg.solve(matrix, flow[out])
+        flow[out] = 0.0
+        return flow
+
+    def lns_of_many(self, units_up, branches_up, loads):
+        supply, demand = self.at_buses @ units_up.T, loads.sum(axis=1)
+        injections = supply * (demand / supply.sum(axis=0)) - loads.T
+        flows = (self.flows(injections) if self.ptdf is None else self.ptdf @ injections).T
+        served = supply.sum(axis=0) >= demand
+        for state in np.flatnonzero(~branches_up.all(axis=1)):
+            flow = self.with_outages(flows[state], np.flatnonzero(~branches_up[state]))
+            flows[state] = np.inf if flow is None else flow
+        served &= (abs(flows) <= np.minimum(self.warm.rating, 1e300)).all(axis=1)
+        lns = np.zeros(len(served))
+        for state in np.flatnonzero(~served):
+            lns[state] = self.warm.lns(units_up[state], branches_up[state], loads[state])
+        return lns
+
+
+class Lightsim:
+    """lightsim2grid's DC contingency analysis. It finds flows alone, for one fixed dispatch."""
+
+    def __init__(self, network):
+        from lightsim2grid.lightsim2grid_cpp import AlgorithmType, ContingencyAnalysisCPP
+        from lightsim2grid.network import init_from_matpower
+
+        index = {bus.name: number for number, bus in enumerate(network.buses, 1)}
+        self.lines = [n for n, line in enumerate(network.branches) if line.reactance_pu]
+        bus = np.tile([0, 1, 0, 0, 0, 0, 1, 1, 0, 100, 1, 1.1, 0.9], (len(index), 1))
+        bus[:, 0], bus[0, 1] = list(index.values()), 3
+        self.injection = np.array([-one.load_mw for one in network.buses])
+        bus[:, 2] = -self.injection
+        branch = [
+            [index[x.from_bus], index[x.to_bus], 0, x.reactance_pu * x.tap, *[0] * 6, 1, -360, 360]
+            for x in (network.branches[n] for n in self.lines)
+        ]
+        slack = [[1, network.peak_mw, 0, 1e6, -1e6, 1, 100, 1, 1e6, 0]]
+        case = {"baseMVA": 100.0, "bus": bus, "gen": np.array(slack), "branch": np.array(branch)}
+        self.analysis = ContingencyAnalysisCPP(init_from_matpower(case))
+        self.analysis.change_algorithm(AlgorithmType.DC_KLU)
+
+    def flows_after(self, lines):
+        """A row for the outage of each of these of its `lines`, in rising order."""
+        self.analysis.reset()
+        self.analysis.add_multiple_n1(lines)
+        self.analysis.compute(np.ones(len(self.injection), complex), 1, 1e-8)
+        return self.analysis.compute_power_flows()
+
+
 class RebuiltPyomo:
     """A new Pyomo model for each state."""
 
@@ -71,7 +154,7 @@ class RebuiltPyomo:
         self.lines = np.array([f"branch:{branch.name}" for branch in network.branches])
 
     def lns(self, units_up, branches_up, loads):
-        model = fg.master_lp(self.network, [*self.names[~units_up], *self.lines[~branches_up]])
+        model = fg.master_lp(self.network, [*self.names[units_up == 0], *self.lines[~branches_up]])
         for bus, load in zip(self.network.buses, loads, strict=True):
             model.served[bus.name].setub(load)
         pyo.SolverFactory("appsi_highs").solve(model)

@@ -7,7 +7,6 @@ RTS_GMLC to the folder of that system's source tables to add two systems that ar
 
 import harness  # isort: skip
 
-import dataclasses
 import io
 import json
 import os
@@ -16,6 +15,8 @@ import sys
 import tarfile
 import tempfile
 from pathlib import Path
+
+from systems import gmlc_systems
 
 import firmgrid as fg
 
@@ -27,30 +28,6 @@ result = fg.assess(network, workers=1, **options)
 mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 print(json.dumps(result.to_dict() | {"mb": mb}))
 """
-
-
-def gmlc_systems(folder):
-    """The additions are synthetic, and lost load costs 10 $/kWh."""
-    source = fg.load(folder)
-    source = source.replace(
-        buses=[dataclasses.replace(bus, interruption_cost_per_kwh=10) for bus in source.buses]
-    )
-    units = [
-        dataclasses.replace(
-            unit, capacity_mw=unit.capacity_mw * (1 + unit.type.startswith("Solar"))
-        )
-        for unit in source.generators
-        if unit.type != "Coal"
-    ]
-    data = {"charge_efficiency": 0.85, "forced_outage_rate": 0.02, "mttr_h": 24}
-    batteries = [
-        fg.Storage(f"battery {bus.name}", bus=bus.name, power_mw=50, energy_mwh=200, **data)
-        for bus in sorted(source.buses, key=lambda bus: (-bus.load_mw, bus.name))[:30]
-    ]
-    return {
-        "RTS-GMLC": source.scale_load(1.17),
-        "RTS-GMLC, 30 batteries": source.replace(generators=units).add(*batteries).scale_load(1.09),
-    }
 
 
 def assess(folder, source=None, **options):
@@ -89,7 +66,7 @@ def compare(name, folder, flow, years, release):
 if __name__ == "__main__":
     harness.print_machine()
     systems = {"`modern-synthetic`": fg.load("modern-synthetic")}
-    systems |= gmlc_systems(os.environ["RTS_GMLC"]) if "RTS_GMLC" in os.environ else {}
+    systems |= gmlc_systems()
     harness.print_header(
         *("System", "Flow", "EENS, default run", "EENS, whole years", "Years per second"),
         *("0.1.0: years per second", "0.1.0: s to 1 %", "s to 1 %", "Sooner by", "MB"),

@@ -1,5 +1,6 @@
 """Random networks with islands, parallel lines, empty buses, zero ratings, HVDC and many ties."""
 
+import numpy as np
 from hypothesis import strategies as st
 
 import firmgrid as fg
@@ -155,3 +156,43 @@ def modelled_systems(draw):
             repair_distribution=draw(st.sampled_from(["weibull", "lognormal"])),
         )
     return network
+
+
+def lattice(side, seed=0, costs=(None,)):
+    """A synthetic mesh with radial spurs and double circuits, loaded close to its ratings."""
+    random = np.random.default_rng(seed)
+    ends = [(n, n + step) for n in range(side**2) for step in (1, side) if n + step < side**2]
+    ends = [pair for pair in ends if pair[1] % side or pair[1] - pair[0] > 1]
+    ends = [pair for pair in ends if random.random() < 0.85 or pair[0] % 3 == 0]
+    ends += [(int(random.integers(n)), n) for n in range(side**2, side**2 + 2 * side)]
+    count = side**2 + 2 * side
+    data = [(random.uniform(0.02, 0.2), random.uniform(35, 90)) for _ in ends]
+    outage = {"forced_outage_rate": 1 / len(ends), "mttr_h": 10}
+    branches = [
+        fg.Branch(
+            f"l{n}{twin}", from_bus=str(a), to_bus=str(b), reactance_pu=x, rating_mw=mw, **outage
+        )
+        for n, ((a, b), (x, mw)) in enumerate(zip(ends, data, strict=True))
+        for twin in "ab"[: 1 + (n % 7 == 0)]
+    ]
+    units = [
+        fg.Generator(
+            f"g{n}",
+            bus=str(n),
+            capacity_mw=random.uniform(40, 200),
+            forced_outage_rate=0.08,
+            mttr_h=30,
+        )
+        for n in random.choice(count, count // 6, replace=False)
+    ]
+    buses = [
+        fg.Bus(
+            str(n),
+            load_mw=random.uniform(5, 25) * (n % 5 > 0),
+            profile=("east", "west")[n % side < side / 2],
+            interruption_cost_per_kwh=costs[n % len(costs)],
+        )
+        for n in range(count)
+    ]
+    profiles = {name: random.uniform(0.6, 1, 48) for name in ("east", "west")}
+    return fg.Network(buses=buses, generators=units, branches=branches, profiles=profiles)

@@ -1,4 +1,4 @@
-"""The screen that proves states served without an LP: it must never change an answer."""
+"""The screen that settles states without an LP: it must never change an answer."""
 
 import subprocess
 import sys
@@ -7,15 +7,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from strategies import networks
+from strategies import lattice, networks
 
 import firmgrid as fg
+from firmgrid.evaluate.kernels.batch import Answers
 from firmgrid.evaluate.kernels.grouping import group_states
-from firmgrid.evaluate.kernels.screen import screen_groups
 from firmgrid.evaluate.protocol import Solver, new_evaluator
 from firmgrid.evaluate.solvers import compiled
 from firmgrid.montecarlo.states.sampler import Sampler
 from firmgrid.system.grid import FLOWS, Grid
+from firmgrid.system.snapshot import part_shares
 
 approx = pytest.approx
 every_flow = pytest.mark.parametrize("flow", FLOWS)
@@ -33,40 +34,42 @@ def hourly(network, random, least_load):
     return network
 
 
-def left_for_the_lp(evaluator, states, **changes):
-    grid = evaluator.grid
-    groups = group_states(states, grid.fleet, grid.periods).replace(**changes)
-    order = np.argsort(groups.topology, kind="stable")
-    batch = grid.fleet, grid.periods, states, groups
-    left = order[: screen_groups(evaluator._screen, *batch, order, np.empty((4, 0)))]
-    return np.isin(np.repeat(np.arange(len(order)), np.diff(groups.first)), left)[
-        np.argsort(groups.members)
-    ]
+def left_for_the_lp(evaluator, states):
+    grid, size = evaluator.grid, len(states.period)
+    groups = group_states(states, grid.fleet, grid.periods)
+    room = np.zeros(size + 1), np.zeros((size + 1, len(grid.buses))), np.empty((4, 0))
+    answers = Answers(np.zeros(size, np.int64), np.ones(1, np.int64), *room)
+    group = np.repeat(np.arange(len(groups.topology)), np.diff(groups.first))
+    return np.isin(group, evaluator._screened(states, groups, answers))[np.argsort(groups.members)]
 
 
-def assert_changes_no_digit(grid, states, **options):
+def by_state(outcome):
+    return outcome.row_shed[outcome.row]
+
+
+def assert_changes_no_answer(grid, states, **options):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compiled, "_LEAST_SCREENED", 10**9)
         plain = new_evaluator(grid).evaluate(states, **options)
     screened = new_evaluator(grid).evaluate(states, **options)
-    for name in ("row", "row_shed"):
-        assert np.array_equal(getattr(screened, name), getattr(plain, name))
+    np.testing.assert_allclose(by_state(screened), by_state(plain), atol=1e-7)
     if plain.quality is not None:
-        assert screened.optima == approx(plain.optima, rel=1e-14)
+        assert screened.optima == approx(plain.optima, rel=1e-12)
 
 
 @every_flow
 @settings(max_examples=100)
 @given(networks(outage_rates=(None, None, 0.05, 0.3)), st.integers(0, 99))
-def test_what_it_proves_served_highs_serves(flow, network, seed):
+def test_what_it_settles_highs_confirms(flow, network, seed):
     random = np.random.default_rng(seed)
     store = fg.Storage("s", bus=network.buses[-1].name, power_mw=300, energy_mwh=1)
     grid = Grid(hourly(network, random, 0).add(store), flow, load_scale=random.choice([0.2, 1]))
     states = Sampler(grid, seed).states(0, 70)
     states = states.replace(discharge=random.choice([0.0, 15, 300], (70, 1)))
     proved = np.flatnonzero(~left_for_the_lp(new_evaluator(grid), states))
-    assert not new_evaluator(grid, Solver("highs")).evaluate(states.take(proved)).lns.any()
-    assert_changes_no_digit(grid, states, quality=True, spare=False)
+    theirs = new_evaluator(grid, Solver("highs")).evaluate(states.take(proved))
+    assert new_evaluator(grid).evaluate(states).lns[proved] == approx(theirs.lns, abs=1e-5)
+    assert_changes_no_answer(grid, states, quality=True, spare=False)
 
 
 @pytest.fixture(scope="module")
@@ -87,20 +90,21 @@ def test_it_proves_most_of_what_is_served_under_congestion(congested, flow):
     states, evaluator = Sampler(grid, 1).states(0, 4000), new_evaluator(grid)
     wind = np.random.default_rng(2).random((4000, len(grid.farms)))
     for batch in (states.replace(wind=wind), states):
-        assert_changes_no_digit(grid, batch, quality=True, spare=False)
+        assert_changes_no_answer(grid, batch, quality=True, spare=False)
         left, lost = left_for_the_lp(evaluator, batch), evaluator.evaluate(batch).lns > 0
         assert lost.any()
         # It tries DC flows only, and under transport flow those are not all there are.
         assert left[~lost].mean() < (0.4 if flow == "transport" else 0.2)
 
 
-def test_states_taken_for_the_wrong_topology_are_not_proved(congested):
-    grid = Grid(congested)
-    states, evaluator = Sampler(grid, 1).states(0, 4000), new_evaluator(grid)
-    groups = len(group_states(states, grid.fleet, grid.periods).topology)
-    left = left_for_the_lp(evaluator, states, topology=np.zeros(groups, np.int64))
-    assert 0 < left.mean() < 1
-    assert not evaluator.evaluate(states).lns[~left].any()
+def test_it_answers_meshed_outages_and_radial_islands_without_the_lp():
+    grid = Grid(lattice(6), load_scale=0.5)
+    states, evaluator = Sampler(grid, 1).states(0, 1000), new_evaluator(grid)
+    lines_out = (part_shares(grid, states)[:, len(grid.units) :] == 0).sum(axis=1)
+    settled, lost = ~left_for_the_lp(evaluator, states), evaluator.evaluate(states).lns > 0
+    assert settled[lines_out > 1].mean() > 0.8
+    assert (settled & lost).sum() > 50
+    assert_changes_no_answer(grid, states)
 
 
 def test_a_network_with_one_load_shape_never_compiles_it():

@@ -43,6 +43,8 @@ def most_delivered(lines: Lines, snapshot: Snapshot, is_load: Flags) -> float:
         problem = _Problem(lines, snapshot, is_load)
         at_loads, most = snapshot.supply[is_load].sum(), problem.supply[~is_load].sum()
         search, lowest, highest, gap = _Search(problem), 0.0, most, _GAP * snapshot.supply.sum()
+        if most <= gap:
+            return float(at_loads + most)
         for _ in range(_MOST_STEPS):
             search.step()
             if search.gap() < 10 * gap:

@@ -250,7 +250,9 @@ class _Auditor:
         plate = (harms.plate - differences.on_plate(samples, STEP_MW))[:, None]
         if self._in_time:
             # With bases for a control, it is mostly congestion that leaves something to correct.
-            limited = harms.congestion.any(axis=1) | (harms.islanding.any(axis=1) & (cuts.values is None))
+            limited = harms.congestion.any(axis=1) | (
+                harms.islanding.any(axis=1) & (cuts.values is None)
+            )
             sizes = _at_least((chunk.time * chunk.weights)[rows]) * np.where(
                 limited, 1.0, _UNLIKELY
             )
