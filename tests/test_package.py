@@ -40,13 +40,20 @@ def test_imports_point_down_the_layers():
         layer = [*module.split("."), ""][1]
         return LAYERS.index(layer) if layer in LAYERS else len(LAYERS)
 
+    def modules_in(node):
+        """Those that it imports, or names in a string as `import_module` would take it."""
+        if isinstance(node, ast.ImportFrom):
+            return [node.module]
+        if isinstance(node, ast.Import):
+            return [alias.name for alias in node.names]
+        return [node.value] if isinstance(node, ast.Constant) and node.value in MODULES else []
+
     upwards = [
-        (name, node.module)
+        (name, module)
         for name in MODULES
         for node in ast.walk(ast.parse(Path(importlib.import_module(name).__file__).read_text()))
-        if isinstance(node, ast.ImportFrom)
-        and node.module.startswith("firmgrid.")
-        and depth(node.module) < depth(name)
+        for module in modules_in(node)
+        if module.startswith("firmgrid.") and depth(module) < depth(name)
     ]
     assert upwards == []
 

@@ -7,6 +7,8 @@ line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from firmgrid.model import frame_support as _frame_support
+
 if TYPE_CHECKING:
     from firmgrid.errors import InputError, InputWarning, Problem, SolverError
     from firmgrid.io.saving import save
@@ -121,6 +123,8 @@ __all__ = [
     "solve_states",
     "write_report",
 ]
+
+_frame_support.provide(lambda: import_module("firmgrid.io.frames"))
 
 if not TYPE_CHECKING:
 

@@ -65,11 +65,6 @@ def _read_only(name: str, values: ArrayLike) -> Floats:
     return series
 
 
-def is_frame(table: object) -> bool:
-    """Whether this is a pandas DataFrame, found without importing pandas."""
-    return hasattr(table, "columns") and hasattr(table, "index")
-
-
 def time_indexes(profiles: object) -> dict[str, Any]:
     """Of the pandas Series in a mapping of profiles, each index that holds times."""
     if not isinstance(profiles, Mapping) or isinstance(profiles, Profiles):

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -13,7 +12,8 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.model.calendar import Calendar
 from firmgrid.model.columns import Column, Record, fields_of
 from firmgrid.model.components import Branch, Bus, Generator, LoadLevel
-from firmgrid.model.frozen import Profiles, is_frame, time_indexes
+from firmgrid.model.frame_support import frame_support, is_frame
+from firmgrid.model.frozen import Profiles, time_indexes
 from firmgrid.model.load_models import SEVEN_STEPS, DamagePoint, LoadFactor, LoadShaping
 from firmgrid.model.naming import MEMBER_KINDS, Directory, split_names, unknown
 from firmgrid.model.outage import HOURS_PER_YEAR
@@ -82,7 +82,7 @@ class Network:
 
     def __post_init__(self) -> None:
         if _has_frames(vars(self)):
-            vars(self).update(vars(_frames().read_frames(vars(self))))
+            vars(self).update(vars(frame_support().read_frames(vars(self))))
             return
         service = InService({table.name: tuple(getattr(self, table.name)) for table in TABLES})
         rows = service.rows
@@ -243,8 +243,7 @@ class Network:
 
     def to_frames(self) -> dict[str, "pd.DataFrame"]:
         """The tables that it has, and its profiles, as DataFrames that `replace` takes back."""
-        frames: dict[str, pd.DataFrame] = _frames().write_frames(self)
-        return frames
+        return frame_support().write_frames(self)
 
     def to_networkx(self) -> "nx.MultiGraph[str]":
         """Buses as nodes and branches as edges keyed by name, with their columns as attributes."""
@@ -276,11 +275,6 @@ def _has_frames(arguments: Mapping[str, Any]) -> bool:
     tables = (arguments[table.name] for table in TABLES)
     profiles = arguments["profiles"]
     return any(map(is_frame, (*tables, profiles))) or bool(time_indexes(profiles))
-
-
-def _frames() -> Any:
-    """DataFrames go through the table reader, which is built on this module."""
-    return import_module("firmgrid.io.frames")
 
 
 def _attributes(record: Record) -> dict[str, Any]:
