@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 
+from firmgrid.io.folder import read_folder
 from firmgrid.io.headings import meaning_of
 from firmgrid.io.profiles import profiles_named
 from firmgrid.io.seasons import BY_MONTH
 from firmgrid.io.series import words_in
+from firmgrid.io.sources import built_in_folder, built_in_networks
 from firmgrid.io.unused import unused_columns
 from firmgrid.model.columns import Record
 from firmgrid.model.components import DEFAULT_PROFILE, Generator
@@ -36,10 +39,19 @@ def input_notes(
     Without `outages`, the result does not depend on outage data. `planned` parts may follow
     its profiles.
     """
-    gaps = (
+    gaps = [
         gap for gap in data_gaps(network, flow, planned) if outages or gap.kind != "no_outage_data"
-    )
-    return [*network.notes, *(gap.message for gap in gaps)]
+    ]
+    expected = _gaps_as_published(network.name.partition("+")[0]) if gaps else ()
+    return [*network.notes, *(gap.message for gap in gaps if gap not in expected)]
+
+
+@cache
+def _gaps_as_published(name: str) -> tuple[Finding, ...]:
+    """Those of the built-in network of this name, which are no news and no user's slip."""
+    if name not in built_in_networks():
+        return ()
+    return tuple(data_gaps(read_folder(built_in_folder(name)), None))
 
 
 def data_gaps(

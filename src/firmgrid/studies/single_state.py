@@ -26,7 +26,10 @@ from firmgrid.system.snapshot import snapshot_of
 Hour = int | str | datetime | np.datetime64
 """A row of the profiles, counting from 1, or a time in the calendar."""
 
-_IDLE_STORES = "Storage and demand response are idle here: what they can do depends on the past."
+_IDLE_STORES = (
+    "Storage and demand response are idle here: what they can do depends on the past. They might "
+    "serve load that is shed here, and a sequential assessment dispatches them."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
