@@ -319,13 +319,13 @@ def test_an_outage_table_has_other_names_too(tables):
 def test_gaps_are_named_by_results_by_the_report_and_by_check(tables, tmp_path):
     network = tables.load(
         generators="name,bus,capacity_mw,Derate,Retired,Owner\nG,Plant,99,0.1,yes,Mill Co\n",
-        branches=f"name,{ENDS},X (ohm),forced_outage_rate\nL,Plant,Town,99,12,1e-6\n",
+        branches=f"name,{ENDS},Z (ohm),forced_outage_rate\nL,Plant,Town,99,12,1e-6\n",
         profiles="load,wind\n1,0.5\n1,0.2\n",
     )
     findings = [one for one in fg.check(network) if one.kind != "radial_load"]
     assert [(one.kind, one.names) for one in findings] == [
         ("unused_column", ("Derate", "Retired")),
-        ("unused_column", ("X (ohm)",)),
+        ("unused_column", ("Z (ohm)",)),
         ("unused_profile", ("wind",)),
         ("no_outage_data", ()),
         ("no_reactance", ("L",)),

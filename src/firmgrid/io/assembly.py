@@ -3,6 +3,7 @@
 import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from firmgrid.arrays import Floats
@@ -20,9 +21,10 @@ from firmgrid.io.contents import (
 )
 from firmgrid.io.diagnostics import collecting, warn
 from firmgrid.io.followers import Followers, would_be_interpreted
-from firmgrid.io.headings import expected_headings, own_names
+from firmgrid.io.headings import BASE_KV, expected_headings, own_names
 from firmgrid.io.hourly_tables import HourlyTables
 from firmgrid.io.layout import Context
+from firmgrid.io.maintenance_dates import DatedOutages
 from firmgrid.io.mapping import NameMapping
 from firmgrid.io.origins import Origin, placed
 from firmgrid.io.profiles import (
@@ -37,9 +39,13 @@ from firmgrid.io.supplements import Supplements
 from firmgrid.io.units import squeezed
 from firmgrid.model.calendar import Calendar
 from firmgrid.model.columns import fields_of
+from firmgrid.model.components import Bus
 from firmgrid.model.network import Network
+from firmgrid.model.outage import HOURS_PER_YEAR
 from firmgrid.model.tables import PROFILES, TABLES, Table
 
+_ONLY_BUS = "system"
+_AT_A_BUS = ("generators", "wind_farms", "storage")
 _UNKNOWN = "as it is no table that firmgrid knows"
 
 
@@ -68,9 +74,15 @@ def assemble(
     lack of a table that every network needs.
     """
     parts = _Parts(earlier, settings_file, mapping, ready := ready or Ready())
+    if isinstance(base := settings.get("base_mva"), int | float):
+        parts.base_mva = base
     contents = [sort_sources(layer, mapping, parts.problems) for layer in layers]
+    present = {*contents[0].tables, *ready.tables}
+    if not layers[0].format_1 and "generators" in present and not present & {"buses", "branches"}:
+        parts.assume_one_bus(absent("buses"))
+        present.add("buses")
     for table in TABLES:
-        if table.required and table.name not in {*contents[0].tables, *ready.tables}:
+        if table.required and table.name not in present:
             parts.problems.append(absent(table.name))
             parts.unread.add(table.name)
         for own in contents:
@@ -88,7 +100,9 @@ def assemble(
     if problems:
         files = dict.fromkeys(problem.file for problem in problems)
         rank = {file: index for index, file in enumerate(files)}
-        raise InputError(sorted(problems, key=lambda p: (rank[p.file], p.row is None, p.row)))
+        raise InputError(
+            sorted(dict.fromkeys(problems), key=lambda p: (rank[p.file], p.row is None, p.row))
+        )
     speeds = {farm.speed_profile for farm in network.wind_farms}
     for origin in parts.origins[PROFILES]:
         fractions = {name: network.series[name] for name in origin.headings if name not in speeds}
@@ -135,6 +149,17 @@ class _Parts:
             self._seasonal[name] += [{} for _ in records]
         self._no_load: list[Problem] = []
         """The buses' lack of a column of load, which is no fault if another table gives it."""
+        self._no_buses: Problem | None = None
+        """The lack of a table of buses, which is no fault as long as no part names one."""
+        self._dated = DatedOutages(self._tables["maintenance"])
+        self.base_mva = Context.base_mva
+
+    def assume_one_bus(self, lack: Problem) -> None:
+        """Data for a single area has units and an hourly load, but no buses."""
+        self._tables["buses"].append(Bus(_ONLY_BUS))
+        self._seasonal["buses"].append({})
+        self._no_buses = lack
+        self.notes.append(f"There is no table of buses, so all is at one bus, {_ONLY_BUS!r}.")
 
     def attempt(self, table: str, read: Callable[..., None], *arguments: Any) -> None:
         try:
@@ -144,8 +169,15 @@ class _Parts:
             self.unread.add(table)
 
     def read_table(self, source: Source, table: Table, format_1: bool) -> None:
-        context = Context(_names(self._tables["buses"]), format_1)
+        buses = _names(self._tables["buses"])
+        at_only_bus = len(buses) == 1 and not format_1 and table.name in _AT_A_BUS
+        context = Context(buses, format_1, optional=["bus"] * at_only_bus)
         reading, file = self._records(source, table, context)
+        if at_only_bus and "bus" not in reading.headings:
+            self._connect(reading, *buses)
+        elif self._no_buses and "bus" in reading.headings:
+            self.unread.add("buses")
+        self._dated.take(reading, file, self.origins["maintenance"])
         if table.name == "branches" and "current" not in reading.headings:
             self._mark_hvdc(source, reading)
         self._resolve_buses(table, reading)
@@ -211,8 +243,17 @@ class _Parts:
         )
         with collecting(self.problems):
             seasons.add_profiles(profiles, calendar, len(years) or 1, followers.in_mw)
-        if not any(bus.load_mw for bus in self._tables["buses"]):
+        with collecting(self.problems):
+            rows_in_all = next(map(len, profiles.values()), HOURS_PER_YEAR)
+            self.notes += self._dated.place(calendar, rows_in_all, len(years) or 1)
+        has_load = any(bus.load_mw for bus in self._tables["buses"])
+        if not has_load:
             self.problems += self._no_load
+        if self._no_buses and "buses" in self.unread:
+            self.problems.insert(0, self._no_buses)
+        elif self._no_buses and not has_load and not self.problems:
+            cause = f"{self._no_buses.cause}; a single area needs only an hourly table of Load (MW)"
+            self.problems.append(dataclasses.replace(self._no_buses, cause=cause))
         if not self.unread:
             self.problems += self._mapping.unused_lines()
         self.notes += [*followers.notes, *seasons.notes, *self._mapping.notes()]
@@ -230,8 +271,23 @@ class _Parts:
             seasons=mapping.seasons,
             flags=mapping.flags,
             fill=mapping.fill(table, source.title),
+            voltages=self._voltages() if table.name == "branches" else {},
+            base_mva=self.base_mva,
         )
         return read_records(sheet, table, context), sheet.grid.file
+
+    def _voltages(self) -> dict[str, float]:
+        """By each name that a bus goes by."""
+        voltages = {}
+        for bus in self._tables["buses"]:
+            with suppress(ValueError):
+                voltages[bus.name] = float(bus.extra.get(BASE_KV, "").lower().removesuffix("kv"))
+        aliases = self._bus_aliases.items()
+        return {alias: voltages[bus] for alias, bus in aliases if bus in voltages} | voltages
+
+    def _connect(self, reading: Reading, bus: str) -> None:
+        records: list[Any] = reading.records
+        reading.records = [dataclasses.replace(one, bus=one.bus or bus) for one in records]
 
     def _mark_hvdc(self, source: Source, reading: Reading) -> None:
         if squeezed(source.title).startswith(("hvdc", "dc")):

@@ -44,7 +44,7 @@ class Cells:
         self._flags = FLAG_WORDS | dict(context.flags)
         if "from_bus" in layout.declared:
             self._flags = {"closed": True, "open": False} | self._flags
-        places = (*layout.declared.values(), *layout.seasonal.values())
+        places = (*layout.declared.values(), *layout.seasonal.values(), *layout.indirect.values())
         numeric = [one.at for one in places if one.meaning.field.column.kind != "text"]
         numeric += layout.bus_loads.values()
         marks = decimal_marks(cells[at] for _, cells in rows for at in numeric)

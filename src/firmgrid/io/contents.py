@@ -86,6 +86,11 @@ def other_name(title: str) -> str | None:
     return _OTHER_NAMES.get(plain_title(title))
 
 
+def names_generators(title: str) -> bool:
+    """Whether a table of this name holds some of the generators, such as the thermal ones."""
+    return any(name == _kind_in(title) and x.name == "generators" for name, x in _PART_NAMES)
+
+
 def plain_title(title: str) -> str:
     """A title, `squeezed`, without a number in front or a word such as "data" behind."""
     return _FILLER.sub("", squeezed(title))
@@ -191,24 +196,37 @@ def _sort_by_columns(contents: Contents, mapping: NameMapping) -> None:
         contents.tables.setdefault(table.name, []).append(source)
         contents.others.remove(source)
 
-    lacking = [table for table in _BY_COLUMNS if table.name not in contents.tables]
-    for source in list(contents.others):
-        title = _kind_in(source.title)
-        named = (table for name, table in _PART_NAMES if name == title)
-        if table := next((table for table in named if _fits(source, table, mapping)), None):
-            take(source, table)
-    for table in lacking:
-        fitting = [source for source in contents.others if _fits(source, table, mapping)]
+    def take_parts(optional: Collection[str] = ()) -> None:
+        for source in list(contents.others):
+            title = _kind_in(source.title)
+            named = (table for name, table in _PART_NAMES if name == title)
+            if table := next((x for x in named if _fits(source, x, mapping, optional)), None):
+                take(source, table)
+
+    def take_only(table: Table, optional: Collection[str] = ()) -> None:
+        fitting = [source for source in contents.others if _fits(source, table, mapping, optional)]
         if len(fitting) == 1:
             take(fitting[0], table)
 
+    lacking = [table for table in _BY_COLUMNS if table.name not in contents.tables]
+    take_parts()
+    for table in lacking:
+        take_only(table)
+    if not contents.tables.keys() & {"buses", "branches"}:
+        # A single area needs no buses, and so its parts name none.
+        take_parts(optional=("bus",))
+        if "generators" not in contents.tables:
+            take_only(_BY_COLUMNS[0], optional=("bus",))
 
-def _fits(source: Source, table: Table, mapping: NameMapping) -> bool:
+
+def _fits(
+    source: Source, table: Table, mapping: NameMapping, optional: Collection[str] = ()
+) -> bool:
     """Whether it has every column that the table needs."""
     sheet, rows = peek(source, expected_headings(table.record))
     if sheet and rows and not is_hourly(source):
         with suppress(InputError):
             context = Context(renamed=mapping.rename(sheet, table.name, source.title))
             rows = list(islice(sheet.rows([]), _FIRST_ROWS))
-            return not missing_columns(table, lay_out(sheet, table, rows, context))
+            return not missing_columns(table, lay_out(sheet, table, rows, context), optional)
     return False

@@ -14,6 +14,7 @@ from firmgrid.io.contents import (
     Layer,
     Source,
     lookalike,
+    names_generators,
     other_name,
 )
 from firmgrid.io.delimited import read_csv, write_csv
@@ -122,6 +123,7 @@ def network_files(folder: Path) -> dict[str, list[Path]]:
 def has_other_names(folder: Path) -> bool:
     """Whether it holds a mapping file, or buses or generators under another name."""
     tables = {other_name(path.stem) for path in _csv_files(folder)}
+    tables |= {"generators" for path in _csv_files(folder) if names_generators(path.stem)}
     return os.path.lexists(folder / MAPPING_FILE) or not tables.isdisjoint(("buses", "generators"))
 
 

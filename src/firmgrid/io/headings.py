@@ -40,6 +40,11 @@ class Meaning:
     exact: bool = False
     """Whether the heading is the column's own name, in some case and spacing."""
 
+    def is_among(self, *names: str) -> bool:
+        """Whether the heading is one of these lists of its column's other names."""
+        own = split_names(self.field.column.names)
+        return 0 < self.rank <= len(own) and own[self.rank - 1] in split_names(",".join(names))
+
     @property
     def is_apparent_power(self) -> bool:
         return self.unit.endswith("va") and self.field.column.unit == "MW"

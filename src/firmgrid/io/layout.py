@@ -6,7 +6,6 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Annotated
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.diagnostics import warn
@@ -19,29 +18,26 @@ from firmgrid.io.headings import (
     meaning_of,
     own_names,
 )
+from firmgrid.io.indirect import IN_UNITS_ROW, INDIRECT
 from firmgrid.io.names import key, respell
 from firmgrid.io.numbers import is_number
 from firmgrid.io.seasons import SEASONAL_COLUMNS, split_season
 from firmgrid.io.sheet import Row, Sheet
 from firmgrid.io.units import factor_of, squeezed
-from firmgrid.model.columns import Column, Field, Record, fields_of
-from firmgrid.model.components import Branch, Bus, LoadLevel
+from firmgrid.model.columns import Field, Record, fields_of
+from firmgrid.model.components import (
+    OF_ALL_UNITS,
+    OF_ONE_CIRCUIT,
+    OF_ONE_UNIT,
+    Branch,
+    Bus,
+    LoadLevel,
+)
 from firmgrid.model.naming import unknown
-from firmgrid.model.resources import Storage
 from firmgrid.model.tables import Table
 
 _GAP = re.compile(r"[\s_(\[]")
 _DIGIT = re.compile(r"\d")
-
-
-@dataclass(frozen=True)
-class _Duration(Record):
-    duration_h: Annotated[
-        float,
-        Column(
-            "At full power", "h", names="storage duration, max hours", names_with_unit="storage, -"
-        ),
-    ]
 
 
 @dataclass(frozen=True)
@@ -67,8 +63,8 @@ class Layout:
     """The other candidates for a declared column. They are among the `extra` ones."""
     seasonal: dict[str, Place] = field(default_factory=dict)
     circuit: int | None = None
-    duration: Place | None = None
-    """Of stores that have no column of energy."""
+    indirect: dict[str, Place] = field(default_factory=dict)
+    """Columns from which declared ones are worked out."""
     bus_loads: dict[str, int] = field(default_factory=dict)
     extra: dict[str, int] = field(default_factory=dict)
 
@@ -89,6 +85,9 @@ class Context:
     """What a mapping gives to the rows in which a column is blank or absent."""
     optional: Collection[str] = ()
     """Columns that need not be there, as another table may give them."""
+    voltages: Mapping[str, float] = field(default_factory=dict)
+    """Of the buses that have one, in kV."""
+    base_mva: float = 100.0
 
 
 def is_needed(field: Field) -> bool:
@@ -124,10 +123,13 @@ def lay_out(sheet: Sheet, table: Table, rows: Sequence[Row], context: Context) -
     _find_seasons(sheet, table, plain, context, layout)
     if record is Branch:
         _find_circuit(rows, plain, layout)
-    if record is Storage and "energy_mwh" not in layout.declared:
-        found = ((at, meaning_of(name, _Duration)) for at, name in plain.items())
-        layout.duration = next((_place(at, plain[at], x, context) for at, x in found if x), None)
-    places = filter(None, (layout.duration, *layout.seasonal.values()))
+    if record in INDIRECT:
+        layout.indirect = _indirect(sheet, INDIRECT[record], rows, plain, context, layout)
+    if "count" in layout.indirect:
+        _prefer_stated_size(layout)
+        passed_over = (one for places in layout.passed_over.values() for one in places)
+        others |= {one.at: headings[one.at] for one in passed_over}
+    places = (*layout.declared.values(), *layout.indirect.values(), *layout.seasonal.values())
     used = {layout.circuit, *(place.at for place in places)}
     voltages = [at for at in plain if record is Bus and is_voltage(plain[at])]
     bus_loads, extra = [], []
@@ -178,7 +180,8 @@ def missing_columns(table: Table, layout: Layout, optional: Collection[str] = ()
     made = {*layout.declared, *optional}
     made |= {"name"} if table.record is Branch else set()
     made |= {SEASONAL_COLUMNS[table.name]} if layout.seasonal else set()
-    made |= {"energy_mwh"} if layout.duration else set()
+    made |= {"energy_mwh"} if "duration_h" in layout.indirect else set()
+    made |= {"first_hour", "duration_h"} if "start" in layout.indirect else set()
     return [f.name for f in fields_of(table.record) if is_needed(f) and f.name not in made]
 
 
@@ -232,6 +235,50 @@ def _chosen(sheet: Sheet, candidates: Mapping[str, list[Place]]) -> Layout:
         if rest:
             layout.passed_over[column] = rest
     return layout
+
+
+def _indirect(
+    sheet: Sheet,
+    record: type[Record],
+    rows: Sequence[Row],
+    headings: Mapping[int, str],
+    context: Context,
+    layout: Layout,
+) -> dict[str, Place]:
+    """Those that are needed. The others stay extra columns, which results name as not used."""
+    found: dict[str, list[Place]] = {}
+    for at, heading in headings.items():
+        meaning = meaning_of(heading, record)
+        cells = [cell for _, row in rows if (cell := row[at].strip().lstrip("+-.,"))]
+        numeric = 2 * sum(cell[0].isdigit() for cell in cells) >= len(cells)
+        if meaning and (numeric or meaning.field.column.kind == "text"):
+            meaning = dataclasses.replace(meaning, exact=False)
+            found.setdefault(meaning.field.name, []).append(_place(at, heading, meaning, context))
+    size = layout.declared.get("capacity_mw") or layout.declared.get("rating_mw")
+    is_own = size is not None and size.heading == size.meaning.field.name and not size.mapped
+    adds_columns = "name" in context.optional  # to parts that another table lists
+    needless = {
+        "duration_h": "energy_mwh" in layout.declared,
+        "voltage_kv": found.keys().isdisjoint(("reactance_ohm", "reactance_ohm_per_km")),
+        "count": is_own or adds_columns or not (size or layout.seasonal),
+        **dict.fromkeys(
+            ("start", "end", "length_h"), "first_hour" in layout.declared or "start" not in found
+        ),
+        **dict.fromkeys(IN_UNITS_ROW, adds_columns or not found.keys() >= IN_UNITS_ROW.keys()),
+    }
+    return {name: _best(sheet, name, found[name])[0] for name in found if not needless.get(name)}
+
+
+def _prefer_stated_size(layout: Layout) -> None:
+    """Beside a count, the size that counts is one that says whether it is for one or for all."""
+    for column, others in layout.passed_over.items():
+        places = [layout.declared.get(column, others[0]), *others]
+        stated = [
+            x for x in places if x.meaning.is_among(OF_ALL_UNITS, OF_ONE_UNIT, OF_ONE_CIRCUIT)
+        ]
+        if stated and not places[0].mapped:
+            layout.declared[column] = stated[0]
+            others[:] = [place for place in places if place is not stated[0]]
 
 
 def _find_seasons(

@@ -1,12 +1,13 @@
 """A table of records, read and written as its record type declares it."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from firmgrid.errors import InputError, Problem
 from firmgrid.io.cells import Cells, name_of, understood
+from firmgrid.io.conversions import Entry, convert
 from firmgrid.io.headings import BASE_KV, Meaning, meaning_of
 from firmgrid.io.layout import Context, Layout, Place, check_header, is_needed, lay_out
 from firmgrid.io.names import Heading, is_total, key, read_name, write_name
@@ -15,18 +16,13 @@ from firmgrid.io.output import as_text, from_text
 from firmgrid.io.sheet import Row, Sheet
 from firmgrid.model.columns import Field, Record, fields_of
 from firmgrid.model.components import BUS_LOAD, Branch, LoadLevel
-from firmgrid.model.naming import listed, split_names, unknown
-from firmgrid.model.resources import ROUND_TRIP, Storage
+from firmgrid.model.naming import unknown
 from firmgrid.model.tables import Table
 
 _LOAD_AT_BUS = Meaning(Field("bus_load_mw", BUS_LOAD, False, None), 0, exact=True)
 # No column will ever have these names. Any other extra column is saved behind an apostrophe, so
 # that it stays one when a later version knows its name.
 _ALWAYS_EXTRA = (BASE_KV, "label", "longitude", "latitude", "lon", "lat", "winding_of", "type")
-_STORE_REPAIR_H = 24
-
-Entries = Sequence[tuple[Row, dict[str, Any]]]
-"""Each row, with the values of its record."""
 
 
 @dataclass
@@ -43,6 +39,8 @@ class Reading:
     """The name of each record by any second name or number that it alone has."""
     seasonal: list[dict[str, float]] = field(default_factory=list)
     """For each record, its capacity or rating by season or month."""
+    indirect: list[dict[str, Any]] = field(default_factory=list)
+    """For each record, its cells in the columns from which others are worked out."""
     notes: list[str] = field(default_factory=list)
     """How the headings were understood, unless they are the columns' own names."""
 
@@ -62,25 +60,42 @@ def read_records(sheet: Sheet, table: Table, context: Context) -> Reading:
             reading.problems.append(sheet.problem(cause, sheet.header_row, stranger))
     cells = Cells(sheet, rows, layout, context, reading.problems)
     layout.declared = {name: cells.with_unit(place) for name, place in layout.declared.items()}
-    reading.headings = {name: name_of(place) for name, place in layout.declared.items()}
+    layout.indirect = {name: cells.with_unit(place) for name, place in layout.indirect.items()}
+    places = layout.indirect | layout.declared
+    reading.headings = {name: name_of(place) for name, place in places.items()}
+
+    def valid(places: Mapping[str, Place], row: Row) -> dict[str, Any]:
+        """The cells that no record will validate. A faulty one is reported, and left out."""
+        found = {}
+        for name, place in places.items():
+            value, column = cells.value(place, row), place.meaning.field.column
+            if value is None or (isinstance(value, str) and column.kind != "text"):
+                continue  # blank, or reported as it was read
+            if cause := column.fault(value):
+                reading.problems.append(sheet.problem(cause, row[0], place.heading))
+            else:
+                found[name] = value
+        return found
+
     named, entries = layout.declared.get("name") or layout.declared.get("from_bus"), []
     for row in rows:
         if named and is_total(label := row[1][named.at].strip()):
             cause = f"is a row of totals: delete it, or write '{label} if that is really a name"
             reading.problems.append(sheet.problem(cause, row[0]))
             continue
-        entries.append((row, _values(row, table, layout, cells)))
-        reading.row_numbers.append(row[0])
-        reading.seasonal.append(_seasonal(row, layout, cells, sheet, reading.problems))
+        values = _values(row, table, layout, cells)
+        entries.append(Entry(row, values, valid(layout.seasonal, row), valid(layout.indirect, row)))
     said = [
         *dict.fromkeys(cells.doubts),
         *_fill(context, entries),
         *_make_names(table, layout, entries),
+        *convert(sheet, table, layout, context, entries),
     ]
-    if table.record is Storage:
-        said += [*_round_trip(layout, entries), *_time_outages(layout, entries)]
     reading.aliases = _aliases(layout, entries)
-    reading.records = [table.record(**values) for _, values in entries]
+    reading.records = [table.record(**entry.values) for entry in entries]
+    reading.row_numbers = [entry.row[0] for entry in entries]
+    reading.seasonal = [entry.seasonal for entry in entries]
+    reading.indirect = [entry.indirect for entry in entries]
     reading.notes = list(_notes(sheet, layout, said))
     return reading
 
@@ -128,10 +143,6 @@ def _is_plain(extra: str, table: Table) -> bool:
 def _values(row: Row, table: Table, layout: Layout, cells: Cells) -> dict[str, Any]:
     values: dict[str, Any] = dict.fromkeys(field.name for field in fields_of(table.record))
     values |= {name: cells.value(place, row) for name, place in layout.declared.items()}
-    if layout.duration:
-        power, hours = values["power_mw"], cells.value(layout.duration, row)
-        known = isinstance(power, float) and isinstance(hours, float)
-        values["energy_mwh"] = power * hours if known else hours
     if layout.bus_loads:
         loads = {
             bus: cells.value(Place(at, bus, _LOAD_AT_BUS), row)
@@ -142,54 +153,30 @@ def _values(row: Row, table: Table, layout: Layout, cells: Cells) -> dict[str, A
     return values
 
 
-def _seasonal(
-    row: Row, layout: Layout, cells: Cells, sheet: Sheet, problems: list[Problem]
-) -> dict[str, float]:
-    figures = {}
-    for season, place in layout.seasonal.items():
-        if isinstance(value := cells.value(place, row), float):
-            if cause := place.meaning.field.column.fault(value):
-                problems.append(sheet.problem(cause, row[0], place.heading))
-            figures[season] = 0.0 if cause else value
-    return figures
-
-
-def _aliases(layout: Layout, entries: Entries) -> dict[str, str]:
+def _aliases(layout: Layout, entries: Sequence[Entry]) -> dict[str, str]:
     pairs = {
-        (read_name(cells[place.at]), values["name"])
+        (read_name(entry.row[1][place.at]), entry.values["name"])
         for place in layout.passed_over.get("name", ())
-        for (_, cells), values in entries
+        for entry in entries
     }
     owners = Counter(alias for alias, _ in pairs)
     return {alias: name for alias, name in pairs if owners[alias] == 1}
 
 
-def _fill(context: Context, entries: Entries) -> Iterator[str]:
+def _fill(context: Context, entries: Sequence[Entry]) -> Iterator[str]:
     for column, value in context.fill.items():
-        if blank := [values for _, values in entries if values[column] is None]:
+        if blank := [entry.values for entry in entries if entry.values[column] is None]:
             for values in blank:
                 values[column] = value
             yield f"{column} is {value!r} where it is blank, as the mapping file says"
 
 
-def _time_outages(layout: Layout, entries: Entries) -> Iterator[str]:
-    """Stores are simulated hour by hour, which needs a length for their outages."""
-    place = layout.declared.get("forced_outage_rate")
-    timing = ("mttr_h", "repair_rate_per_year", "mttf_h", "failure_rate_per_year")
-    failing = [values for _, values in entries if values["forced_outage_rate"]]
-    untimed = [values for values in failing if all(values[name] is None for name in timing)]
-    if place and not place.meaning.exact and untimed:
-        for values in untimed:
-            values["mttr_h"] = _STORE_REPAIR_H
-        names = listed(str(values["name"]) for values in untimed)
-        yield f"no repair time is given for {names}, so {_STORE_REPAIR_H} h is assumed"
-
-
-def _make_names(table: Table, layout: Layout, entries: Entries) -> Iterator[str]:
+def _make_names(table: Table, layout: Layout, entries: Sequence[Entry]) -> Iterator[str]:
     """Name the branches that have no name, and units that are numbered within plants or buses."""
-    names = Counter(values.get("name") for _, values in entries)
+    rows = [(entry.row[1], entry.values) for entry in entries]
+    names = Counter(values.get("name") for _, values in rows)
     if table.record is Branch and None in names:
-        for (_, cells), values in (entry for entry in entries if entry[1]["name"] is None):
+        for cells, values in (row for row in rows if row[1]["name"] is None):
             circuit = None if layout.circuit is None else read_name(cells[layout.circuit])
             stem = "-".join(filter(None, (values["from_bus"], values["to_bus"], circuit)))
             name = stem
@@ -202,21 +189,9 @@ def _make_names(table: Table, layout: Layout, entries: Entries) -> Iterator[str]
         within = [*layout.passed_over.get("name", ()), *filter(None, [layout.declared.get("bus")])]
         # A longer name that comes twice is a slip, which validation reports.
         if within and len(names) < len(entries) and all(0 < len(x or "") <= 3 for x in names):
-            for (_, cells), values in entries:
+            for cells, values in rows:
                 values["name"] = f"{read_name(cells[within[0].at])} {values['name']}"
             yield f"names are {within[0].heading!r} and {own.heading!r} together"
-
-
-def _round_trip(layout: Layout, entries: Entries) -> Iterator[str]:
-    """The loss of a round trip falls on charging, but for what is said to fall on discharging."""
-    place = layout.declared.get("charge_efficiency")
-    names = split_names(place.meaning.field.column.names) if place else []
-    if place and place.meaning.rank and names[place.meaning.rank - 1] in split_names(ROUND_TRIP):
-        for _, values in entries:
-            whole, out = values["charge_efficiency"], values["discharge_efficiency"]
-            if isinstance(whole, float) and isinstance(out, float) and out > 0:
-                values["charge_efficiency"] = whole / out
-        yield f"{place.heading!r} is that of a round trip, whose loss is counted on charging"
 
 
 def _notes(sheet: Sheet, layout: Layout, said: list[str]) -> Iterator[str]:
@@ -225,8 +200,7 @@ def _notes(sheet: Sheet, layout: Layout, said: list[str]) -> Iterator[str]:
         understood(place, f"{place.meaning.field.name} in {season}")
         for season, place in layout.seasonal.items()
     ]
-    if layout.duration:
-        read.append(understood(layout.duration, "the hours for which power_mw lasts"))
+    read += [understood(place, name) for name, place in layout.indirect.items()]
     if read:
         yield f"In {sheet.label}, read {', '.join(read)}."
     for name, others in layout.passed_over.items():

@@ -93,6 +93,10 @@ def _factors(unit: str) -> Factors:
             return {**by_route, **_ratio(by_route, year), **_ratio(_ratio(count, year), route)}
         case "km":
             return length
+        case "ohm":
+            return _spelt(("ohm ohms \u03c9", 1))
+        case "ohm/km":
+            return _ratio(_factors("ohm"), length)
         case "$":
             return {**money, **{f"k{name}": Decimal(1000) for name in money}}
         case "$/MWh" | "$/kWh":

@@ -12,6 +12,9 @@ from firmgrid.model.outage import AGREEMENT, FAILURE_COUNTS, Repairable
 DEFAULT_PROFILE = "load"
 BUS_LOAD = megawatts("Load of one bus at one level")
 BUS_NAMES = "bus name, node, substation, busbar"
+OF_ONE_UNIT = "unit size, unit capacity, unit rating, capacity per unit, size per unit, MW per unit"
+OF_ALL_UNITS = "total capacity, plant capacity, station capacity, total installed capacity"
+OF_ONE_CIRCUIT = "rating per circuit, circuit rating, capacity per circuit"
 CONNECTION = text(
     "Where it is connected",
     refers_to="buses",
@@ -85,11 +88,11 @@ class Generator(Repairable, Component):
         float,
         megawatts(
             "Output when fully available",
-            names="net dependable capacity, dependable capacity, net capacity, "
-            "net capability, capability, Pmax, "
+            names="net dependable capacity, dependable capacity, "
+            "net capacity, net capability, capability, Pmax, "
             "max capacity, maximum capacity, max output, installed capacity, ICAP, "
             "rated capacity, rated power, Pnom, nameplate capacity, nameplate, rating, size, "
-            "cap",
+            f"cap, {OF_ALL_UNITS}, {OF_ONE_UNIT}",
             names_with_unit="net, max, installed, power, -",
         ),
     ]
@@ -162,7 +165,7 @@ class Branch(Repairable, Component):
             blank="unlimited",
             names="normal rating, continuous rating, cont rating, rate A, rating A, rate 1, "
             "thermal rating, thermal limit, line rating, flow limit, transfer limit, limit, "
-            "capacity, Smax, Snom, Pmax",
+            f"capacity, Smax, Snom, Pmax, {OF_ONE_CIRCUIT}",
             names_with_unit="normal, rate, max flow, -",
         ),
     ] = None

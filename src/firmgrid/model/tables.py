@@ -34,7 +34,7 @@ TABLES = (
         "generator",
         required=True,
         names="units, generating units, generation units, gens, plants, power plants, "
-        "power stations, fleet",
+        "power stations, fleet, resources",
         part_names="thermal, conventional, hydro, solar, PV, wind, renewables, generation, imports",
     ),
     Table(
