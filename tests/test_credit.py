@@ -235,7 +235,7 @@ def test_a_stopped_run_keeps_its_last_round_and_resumes_without_repeating(
         return run_chunk(trial, start, count)
 
     def ctrl_c(status):
-        if chunks[-1][1]:
+        if chunks and chunks[-1][1]:
             assert status.estimate.startswith("ELCC")
             raise KeyboardInterrupt
 

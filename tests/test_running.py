@@ -22,7 +22,7 @@ from firmgrid.execution.backends import Task
 FROZEN = Path(__file__).parent / "frozen" / "checkpoint-format-1.npz"
 RUNS = [
     {"tolerance": 0.004, "importance": False},
-    {"tolerance": 0.001, "critical": True},
+    {"tolerance": 0.0005, "critical": True},
     {"method": "sequential", "flow": "copperplate", "tolerance": 0.02, "critical": True},
 ]
 
@@ -38,8 +38,8 @@ def digits(result):
 def stop_after(calls):
     left = iter(range(calls - 1))
 
-    def progress(_):
-        if next(left, None) is None:
+    def progress(status):
+        if "±" in status.estimate and next(left, None) is None:
             raise KeyboardInterrupt
 
     return progress

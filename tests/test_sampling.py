@@ -134,7 +134,10 @@ def test_no_loss_seen_gives_a_bound_that_holds(plain):
     network = fg.Network(
         buses=[fg.Bus("a"), fg.Bus("b", load_mw=50)],
         generators=[fg.Generator("g", bus="a", capacity_mw=60)],
-        branches=[fg.Branch("ab", from_bus="a", to_bus="b", forced_outage_rate=1e-7)],
+        branches=[  # two, since the loss behind a single one is known exactly
+            fg.Branch(name, from_bus="a", to_bus="b", forced_outage_rate=rate)
+            for name, rate in (("one", 1e-3), ("two", 1e-4))
+        ],
     )
     result = fg.assess(network, max_samples=10_000, plain=plain)
     assert result.converged is False
@@ -185,7 +188,7 @@ def test_bad_options_are_refused(four_bus, options, message):
 
 def test_a_large_grid_reads_its_spare_capacity_from_fewer_states(rts79, monkeypatch):
     whole = fg.assess(rts79, samples=40_000, plain=True)
-    monkeypatch.setattr(independent_states, "_LARGE_GRID", 1)
+    monkeypatch.setattr(independent_states, "affordable_share", lambda *_: 1 / 256)
     thinned = fg.assess(rts79, samples=40_000, plain=True)
     assert thinned.indices == whole.indices
     assert thinned.quality["bottled"] == whole.quality["bottled"]

@@ -343,7 +343,7 @@ def test_any_calendar_is_saved_and_read_back(tmp_path_factory, start, steps, suf
 
 
 def test_dates_and_times_in_the_cells_of_a_workbook(tmp_path):
-    with pd.ExcelWriter(path := tmp_path / "grid.xlsx") as book:
+    with pd.ExcelWriter(path := tmp_path / "grid.xlsx", engine="openpyxl") as book:
         for name in ("buses", "generators"):
             table = pd.read_csv(write(tmp_path, {"time": DAYS}) / f"{name}.csv")
             table.to_excel(book, sheet_name=name, index=False)
