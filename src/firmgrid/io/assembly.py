@@ -40,6 +40,7 @@ from firmgrid.io.units import squeezed
 from firmgrid.model.calendar import Calendar
 from firmgrid.model.columns import fields_of
 from firmgrid.model.components import Bus
+from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 from firmgrid.model.outage import HOURS_PER_YEAR
 from firmgrid.model.tables import PROFILES, TABLES, Table
@@ -231,6 +232,7 @@ class _Parts:
         with collecting(self.problems):
             seasons.set_sizes()
         followers = Followers(self._hourly.series, self._tables)
+        never_failing = list(self._never_failing())
         self.problems += followers.problems
         profiles, by_file = followers.profiles, defaultdict[str, dict[str, str]](dict)
         for name, series in followers.sources.items():
@@ -257,7 +259,20 @@ class _Parts:
         if not self.unread:
             self.problems += self._mapping.unused_lines()
         self.notes += [*followers.notes, *seasons.notes, *self._mapping.notes()]
+        self.notes += never_failing
         return {**self._tables, PROFILES: profiles, "weather_years": years, "calendar": calendar}
+
+    def _never_failing(self) -> Iterator[str]:
+        """Under our own headings a blank means "never fails". In others' it is often "unknown"."""
+        typed = (item for origin in self.origins["generators"] for item in origin.headings.items())
+        if all(heading == column for column, heading in typed):
+            return
+        stated = {state.generator for state in self._tables["generator_states"]}
+        units = [x for x in self._tables["generators"] if x.in_service and x.name not in stated]
+        steady = [x for x in units if x.profile is None]
+        lacking = [str(unit.name) for unit in steady if not unit.has_outage_data]
+        if 0 < len(lacking) < len(steady):
+            yield f"These generators have no outage data, and never fail: {listed(lacking)}."
 
     def _records(self, source: Source, table: Table, context: Context) -> tuple[Reading, str]:
         mapping = self._mapping

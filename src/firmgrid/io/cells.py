@@ -1,5 +1,6 @@
 """From the cells of a sheet's columns to values in each column's own unit."""
 
+import dataclasses
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -10,6 +11,7 @@ from firmgrid.io.layout import Context, Layout, Place
 from firmgrid.io.names import read_name
 from firmgrid.io.numbers import decimal_marks, is_percentage, is_ratio, read_number
 from firmgrid.io.sheet import Row, Sheet
+from firmgrid.io.stated_units import StatedUnits
 from firmgrid.io.units import (
     ONE,
     PERCENT,
@@ -49,12 +51,16 @@ class Cells:
         numeric += layout.bus_loads.values()
         marks = decimal_marks(cells[at] for _, cells in rows for at in numeric)
         self._notation = sheet.grid.notation(marks)
+        self._stated = StatedUnits(sheet, rows)
         self.doubts: list[str] = []
         """What was assumed where a heading gives no unit, or the cells do not look like it."""
 
     def with_unit(self, place: Place) -> Place:
         """The column, with the unit that its numbers show if its heading gives none."""
         meaning, column = place.meaning, place.meaning.field.column
+        is_bare = not meaning.unit and (place.mapped or not meaning.exact)
+        if is_bare and column.kind == "number" and (stated := self._with_stated_unit(place)):
+            return stated
         if (meaning.exact and (column.unit or not place.mapped)) or column.kind != "number":
             return place
         name, most = repr(place.heading), max(self._bare_numbers(place), default=0.0)
@@ -62,6 +68,8 @@ class Cells:
         if column.maximum == 1 and not meaning.unit and most > 1:
             self.doubts.append(f"{name} is taken to be in %, as it reaches {most:g}")
             return place.scaled(PERCENT)
+        if most and not meaning.unit and (doubt := self._stated.doubt(place.heading, column.unit)):
+            self.doubts.append(doubt)
         if is_outage_rate and not meaning.unit and most >= _DOUBTFUL_OUTAGE_RATE:
             self.doubts.append(
                 f"{name} is taken to hold fractions, so that {most:g} is {100 * most:g} %; if it "
@@ -99,6 +107,17 @@ class Cells:
         if not value and _zero_is_unlimited(place):
             return None
         return value if is_percentage(cells[place.at]) else converted(value, place.meaning.factor)
+
+    def _with_stated_unit(self, place: Place) -> Place | None:
+        quantity = place.meaning.field.column.unit
+        cells = (cells[place.at] for _, cells in self._rows)
+        if not (stated := self._stated.of(place.heading, cells, quantity)):
+            return None
+        unit = squeezed(stated.unit)
+        self.doubts.append(f"{place.heading!r} is in {stated}")
+        factor = factor_of(unit, quantity) or ONE
+        meaning = dataclasses.replace(place.meaning, unit=unit, factor=factor)
+        return dataclasses.replace(place, meaning=meaning)
 
     def _flag(self, cell: str) -> bool:
         if (flag := self._flags.get(flag_word(cell))) is None:

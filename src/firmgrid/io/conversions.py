@@ -1,5 +1,6 @@
 """Working out a row's own columns from what planners keep in their place."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -35,6 +36,7 @@ def convert(
     """Change the entries, and say how."""
     yield from _availability(layout, entries)
     yield from _ohms(layout, context, entries)
+    yield from _amperes(sheet, layout, context, entries)
     if table.record is Storage:
         _energy(entries)
         yield from _round_trip(layout, entries)
@@ -67,9 +69,7 @@ def _ohms(layout: Layout, context: Context, entries: list[Entry]) -> Iterator[st
             continue
         if ohms is None and isinstance(values["length_km"], float):
             ohms = given["reactance_ohm_per_km"] * values["length_km"]
-        ends = {context.voltages.get(values[end]) for end in ("from_bus", "to_bus")}
-        kv = given.get("voltage_kv") or (ends.pop() if len(ends) == 1 else None)
-        if kv and ohms is not None:
+        if (kv := _voltage(entry, context)) and ohms is not None:
             values["reactance_pu"], converted = ohms * context.base_mva / kv / kv, True
         else:
             unknown.append(str(values["name"]))
@@ -81,6 +81,26 @@ def _ohms(layout: Layout, context: Context, entries: list[Entry]) -> Iterator[st
             f"the ohms of {listed(unknown)} are not used: they need {needed}a column kV, or the "
             "same voltage at both buses"
         )
+
+
+def _amperes(sheet: Sheet, layout: Layout, context: Context, entries: list[Entry]) -> Iterator[str]:
+    rated = [entry for entry in entries if "rating_amps" in entry.indirect]
+    for entry in rated:
+        if not (kv := _voltage(entry, context)):
+            cause = (
+                "is in amperes, which need a column kV, or the same voltage at both buses; if it "
+                "is in MW or MVA, say so in the heading"
+            )
+            heading = layout.indirect["rating_amps"].heading
+            raise InputError(sheet.problem(cause, entry.row[0], heading))
+        entry.values["rating_mw"] = math.sqrt(3) * kv * entry.indirect["rating_amps"] / 1000
+    if rated:
+        yield "amperes are turned into rating_mw at nominal voltage and unity power factor"
+
+
+def _voltage(entry: Entry, context: Context) -> float | None:
+    ends = {context.voltages.get(entry.values[end]) for end in ("from_bus", "to_bus")}
+    return entry.indirect.get("voltage_kv") or (ends.pop() if len(ends) == 1 else None)
 
 
 def _energy(entries: list[Entry]) -> None:

@@ -14,7 +14,7 @@ from firmgrid.arrays import Floats
 from firmgrid.errors import Problem
 from firmgrid.io.headings import meaning_of
 from firmgrid.io.names import key, tidy
-from firmgrid.io.series import LOAD_WORDS, OUTPUT_WORDS, Series, split_unit, words_in
+from firmgrid.io.series import LARGEST_SHAPE, LOAD_WORDS, OUTPUT_WORDS, Series, split_unit, words_in
 from firmgrid.model.columns import fields_of
 from firmgrid.model.components import DEFAULT_PROFILE, Generator
 from firmgrid.model.naming import listed, unknown
@@ -38,8 +38,6 @@ _AFFIXES = re.compile(rf"\A({_AFFIX})(\Z|[\s_:-]+|(?=\d))|[\s_:-]+({_AFFIX})\Z",
 _WHOLE_LOAD = re.compile(r"(system|total|national|hourly)+|(system|total|hourly)*(loads?|demand)")
 _SIZES = {"buses": "load_mw", "generators": "capacity_mw", "branches": "rating_mw"}
 _NOUNS = {"buses": "load", "generators": "output", "branches": "rating"}
-_LARGEST_SHAPE = 2
-"""A load may exceed its stated peak, but a bare series that goes above this is in doubt."""
 _LARGEST_PROFILE = 100
 _OVERSHOOT = 0.05
 _LARGEST_STRAY, _RARELY = 1.25, 0.01
@@ -160,7 +158,7 @@ class Followers:
             return units or [unit for unit in at_bus if kinds[unit] & said - {*_OWN_OUTPUT}]
         if of_load and not of_output:
             return buses or (units if not heading else [])
-        if not self._size(buses) and (units or one.values.max() <= _LARGEST_SHAPE):
+        if not self._size(buses) and (units or one.values.max() <= LARGEST_SHAPE):
             return units
         if buses and units:
             self._refuse(one, f"may be a load or an output: write '{text} load' or '{text} output'")
@@ -174,8 +172,8 @@ class Followers:
         if any(follower.column == "speed_profile" for follower in link.followers):
             return False
         most = float(one.values.max())
-        if most <= _LARGEST_SHAPE:
-            suits = like_its_neighbours and size <= 2 * _LARGEST_SHAPE
+        if most <= LARGEST_SHAPE:
+            suits = like_its_neighbours and size <= 2 * LARGEST_SHAPE
             return link.guessed and (suits or (most != 1 and math.isclose(most, size)))
         if link.guessed:
             return True
@@ -212,7 +210,7 @@ class Followers:
             cause = f"{values.max():g} is outside [0, 1]: if it is no fraction, add (MW) or (%) to"
             self._refuse(one, f"{cause} the heading", values.argmax())
             return np.zeros(len(values))
-        if link.is_load and not one.unit and (most := values.max()) > _LARGEST_SHAPE:
+        if link.is_load and not one.unit and (most := values.max()) > LARGEST_SHAPE:
             peak = self._size(link.followers)
             self._doubts.append(
                 f"In {one.label}, {one.heading!r} reaches {most:g}, which is read as that many "
@@ -239,6 +237,8 @@ class Followers:
         elif most > peak:
             for bus in link.followers:
                 self._change(bus, load_mw=most * (self._size([bus]) / peak if peak else 1))
+        if most and not one.values.all():
+            self._say(one, "{} is 0 in some hours, which count as no load and not as gaps")
         if peak and not math.isclose(most, peak, rel_tol=_OVERSHOOT):
             self._say(one, f"the hourly load of {{}} peaks more than {_OVERSHOOT:.0%} from load_mw")
         return np.maximum(one.values, 0) / (max(most, peak) or 1)
@@ -302,7 +302,7 @@ class Followers:
 
 def would_be_interpreted(name: str, values: Floats, wanted: Collection[str], speed: bool) -> bool:
     """Whether a profile, saved under its bare name, might be read back as something else."""
-    large = not speed and values.max() > _LARGEST_SHAPE
+    large = not speed and values.max() > LARGEST_SHAPE
     return bool(name not in wanted or split_unit(name)[1] or large)
 
 

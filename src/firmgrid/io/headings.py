@@ -21,6 +21,7 @@ _DESCRIPTIVE = re.compile(
     r"label|type|windingof|lon|lng|longitude|lat|latitude|x|y|length(km|miles)?|id|uid|ckt|circuit"
 )
 _AVERAGE = re.compile(r"\A(average|avg|mean)")
+_AMPERES = re.compile(r"(?<=[(\[])\s*A\s*(?=[)\]]\s*\Z)")
 _KINDS_OF_NAME = ("name", "id", "number", "num", "no", "code")
 _LONGEST, _LAST = 80, 100
 
@@ -71,7 +72,8 @@ def meaning_of(heading: str, record: type[Record]) -> Meaning | None:
     """
     if field := own_names(record).get(key(heading)):
         return Meaning(field, 0, exact=True)
-    text, names = squeezed(heading), _names(record)
+    # Without its brackets, "Rating (A)" would be the first of the ratings A, B and C.
+    text, names = squeezed(_AMPERES.sub("amps", heading)), _names(record)
     for end in range(len(text), -1, -1) if 0 < len(text) <= _LONGEST else ():
         unit = text[end:]
         for field, rank, needs_unit in names.get(text[:end], ()):

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from firmgrid.arrays import Floats
@@ -14,6 +15,7 @@ from firmgrid.io.numbers import is_number
 from firmgrid.io.profiles import profiles_named, read_profiles
 from firmgrid.io.series import Series, is_series_title, series_in, split_unit, widened
 from firmgrid.io.sheet import Sheet
+from firmgrid.io.stated_units import StatedUnits
 from firmgrid.io.time_columns import TIME_HEADINGS
 from firmgrid.io.times.alignment import align
 from firmgrid.io.times.day_rows import by_hour
@@ -75,6 +77,7 @@ class HourlyTables:
         renamed = self._mapping.rename(sheet, PROFILES, source.title)
         if not format_1:
             sheet.take_units()
+        stated = StatedUnits(sheet, list(islice(sheet.rows([]), _A_DAY)))
         # The title says what a lone series is, unless it is only the table's own name.
         lone = DEFAULT_PROFILE if own_name(source.title) else "value"
         if not format_1 and (days := by_hour(sheet, lone)):
@@ -93,8 +96,21 @@ class HourlyTables:
         elif hours.weather_years and hours.weather_years != self.weather_years:
             cause = "differs from the weather years of the network's other profiles"
             self._problems.append(sheet.problem(cause, column=WEATHER_YEAR))
-        found = list(series_in(sheet, hours, source.title, renamed, wanted, literal=format_1))
         self._notes += hours.notes
+        speeds = {farm.speed_profile for farm in self._tables["wind_farms"]}
+        found = list(
+            series_in(
+                sheet,
+                hours,
+                stated,
+                source.title,
+                renamed,
+                wanted,
+                self._notes,
+                literal=format_1,
+                speeds=speeds,
+            )
+        )
         if self.calendar and hours.calendar and (match := align(self.calendar, hours.calendar)):
             self._notes.append(f"The {'file ' * (not sheet.grid.typed)}{sheet.label} {match.how}.")
             if match.doubtful:

@@ -64,10 +64,20 @@ class _OfBranch(_OfRepairable):
         float,
         Column("Likewise", "ohm/km", names_with_unit="reactance, X, X1, series reactance"),
     ]
+    rating_amps: Annotated[
+        float,
+        Column(
+            "Limit on current",
+            "A",
+            names_with_unit="normal rating, continuous rating, rating, thermal rating, "
+            "thermal limit, current rating, rated current, max current, ampacity, Imax, limit, "
+            "capacity, -",
+        ),
+    ]
     voltage_kv: Annotated[
         float,
         Column(
-            "To which the ohms refer",
+            "To which the ohms and amperes refer",
             "kV",
             positive=True,
             names="voltage, nominal voltage, rated voltage, voltage level",

@@ -180,6 +180,7 @@ def missing_columns(table: Table, layout: Layout, optional: Collection[str] = ()
     made = {*layout.declared, *optional}
     made |= {"name"} if table.record is Branch else set()
     made |= {SEASONAL_COLUMNS[table.name]} if layout.seasonal else set()
+    made |= {"rating_mw"} if "rating_amps" in layout.indirect else set()
     made |= {"energy_mwh"} if "duration_h" in layout.indirect else set()
     made |= {"first_hour", "duration_h"} if "start" in layout.indirect else set()
     return [f.name for f in fields_of(table.record) if is_needed(f) and f.name not in made]
@@ -257,9 +258,12 @@ def _indirect(
     size = layout.declared.get("capacity_mw") or layout.declared.get("rating_mw")
     is_own = size is not None and size.heading == size.meaning.field.name and not size.mapped
     adds_columns = "name" in context.optional  # to parts that another table lists
+    in_amps = "rating_amps" in found and not (size or layout.seasonal or adds_columns)
     needless = {
         "duration_h": "energy_mwh" in layout.declared,
-        "voltage_kv": found.keys().isdisjoint(("reactance_ohm", "reactance_ohm_per_km")),
+        "rating_amps": not in_amps,
+        "voltage_kv": not in_amps
+        and found.keys().isdisjoint(("reactance_ohm", "reactance_ohm_per_km")),
         "count": is_own or adds_columns or not (size or layout.seasonal),
         **dict.fromkeys(
             ("start", "end", "length_h"), "first_hour" in layout.declared or "start" not in found
@@ -292,6 +296,7 @@ def _find_seasons(
         meaning = meaning_of(rest, table.record)
         if not meaning and column not in layout.declared:
             meaning = meaning_of(f"{rest} MW", table.record)
+            meaning = meaning and dataclasses.replace(meaning, unit="", exact=False)
         if meaning and meaning.field.name == column:
             found.setdefault(season, []).append(_place(at, headings[at], meaning, context))
     for season, places in found.items():

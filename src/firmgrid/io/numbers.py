@@ -108,6 +108,12 @@ class ShownAsPercentage(str):
     """A fraction that a workbook stores as 0.02 and shows as 2 %."""
 
 
+class ShownWithUnit(str):
+    """A number that a workbook shows with a unit behind it, which does not scale it."""
+
+    unit: str
+
+
 def is_percentage(cell: str) -> bool:
     """Whether the cell says itself that it is one, so that it reads as a fraction."""
     return isinstance(cell, ShownAsPercentage) or _unpadded(cell).endswith("%")

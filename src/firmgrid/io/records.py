@@ -13,6 +13,7 @@ from firmgrid.io.layout import Context, Layout, Place, check_header, is_needed, 
 from firmgrid.io.names import Heading, is_total, key, read_name, write_name
 from firmgrid.io.numbers import write_number
 from firmgrid.io.output import as_text, from_text
+from firmgrid.io.presentation import set_aside, subtotals, unmerge
 from firmgrid.io.sheet import Row, Sheet
 from firmgrid.model.columns import Field, Record, fields_of
 from firmgrid.model.components import BUS_LOAD, Branch, LoadLevel
@@ -50,7 +51,7 @@ def read_records(sheet: Sheet, table: Table, context: Context) -> Reading:
     reading, buses = Reading(), context.buses
     if not context.format_1:
         sheet.take_units()
-    rows = list(sheet.rows(reading.problems))
+    rows = [(number, list(cells)) for number, cells in sheet.rows(reading.problems)]
     layout = lay_out(sheet, table, rows, context)
     reading.missing_columns = check_header(sheet, table, layout, context, reading.problems)
     for stranger in [name for name in layout.bus_loads if name not in buses]:
@@ -58,9 +59,11 @@ def read_records(sheet: Sheet, table: Table, context: Context) -> Reading:
         if buses and not reading.missing_columns:  # else it follows from a problem already found
             cause = f"{unknown('bus', stranger, buses)}: numbers in this table are loads at buses"
             reading.problems.append(sheet.problem(cause, sheet.header_row, stranger))
+    merged = [] if context.format_1 else list(unmerge(sheet, layout, rows, reading.problems))
     cells = Cells(sheet, rows, layout, context, reading.problems)
     layout.declared = {name: cells.with_unit(place) for name, place in layout.declared.items()}
     layout.indirect = {name: cells.with_unit(place) for name, place in layout.indirect.items()}
+    layout.seasonal = {name: cells.with_unit(place) for name, place in layout.seasonal.items()}
     places = layout.indirect | layout.declared
     reading.headings = {name: name_of(place) for name, place in places.items()}
 
@@ -87,6 +90,9 @@ def read_records(sheet: Sheet, table: Table, context: Context) -> Reading:
         entries.append(Entry(row, values, valid(layout.seasonal, row), valid(layout.indirect, row)))
     said = [
         *dict.fromkeys(cells.doubts),
+        *merged,
+        *([] if context.format_1 else set_aside(sheet, entries)),
+        *subtotals(sheet, layout, entries, reading.problems),
         *_fill(context, entries),
         *_make_names(table, layout, entries),
         *convert(sheet, table, layout, context, entries),

@@ -14,6 +14,7 @@ from firmgrid.io.names import key, read_name, respell
 from firmgrid.io.numbers import is_number, is_percentage
 from firmgrid.io.profiles import ProfileReading
 from firmgrid.io.sheet import Sheet
+from firmgrid.io.stated_units import StatedUnits
 from firmgrid.io.time_columns import TIME_HEADINGS, holds_times
 from firmgrid.io.units import factor_of, squeezed
 from firmgrid.io.weather_years import WEATHER_YEAR
@@ -23,6 +24,8 @@ OUTPUT_WORDS = (
     *("output", "generation", "gen", "unit", "production", "availability", "cf"),
     *("solar", "pv", "wind", "hydro", "renewable", "renewables", "res", "vre"),
 )
+LARGEST_SHAPE = 2
+"""A load may exceed its stated peak, but a bare series that goes above this is in doubt."""
 _SERIES_WORDS = ("hourly", "profile", "profiles", "timeseries", "series", "shapes", "8760")
 _UNIT = r"(?:in )?([kmg]w(?:h|e|ac)?|mva|%|p\.?u\.?)"
 _WITH_UNIT = re.compile(rf"[(\[] ?{_UNIT} ?[)\]]\Z|(?<![^\s_,/-]){_UNIT}\Z|(%)\Z", re.IGNORECASE)
@@ -74,11 +77,14 @@ def is_series_title(title: str) -> bool:
 def series_in(
     sheet: Sheet,
     reading: ProfileReading,
+    elsewhere: StatedUnits,
     title: str,
     renamed: Mapping[int, str],
     wanted: Collection[str],
+    notes: list[str],
     *,
     literal: bool,
+    speeds: Collection[str | None],
 ) -> Iterator[Series]:
     """The series that were read from a sheet. With `literal`, no heading is interpreted."""
     places = {heading.name: at for at, heading in enumerate(respell(sheet.headings, wanted))}
@@ -87,7 +93,19 @@ def series_in(
         at = places[name]
         is_literal, unit = literal or sheet.headings[at].literal, ""
         spellings = (split_unit(text)[1] for text in (name, renamed.get(at, ""), title))
-        if spelling := "" if is_literal else next(filter(None, spellings), ""):
+        spelling = "" if is_literal else next(filter(None, spellings), "")
+        if not (spelling or is_literal or name in speeds):
+            stated = elsewhere.of(name, [cells[at] for cells in first], "MW", "MWh", "")
+            # Shares of a peak stay shares, whatever the title says of that peak.
+            if stated and values.max() > LARGEST_SHAPE:
+                spelling = squeezed(stated.unit)
+                notes.append(f"In {sheet.label}, series with no unit are in {stated}.")
+            elif stated:
+                notes.append(
+                    f"In {sheet.label}, series that stay within {LARGEST_SHAPE} are not taken to "
+                    f"be in {stated}: if they are, add that to their headings."
+                )
+        if spelling:
             if any(is_percentage(cells[at]) for cells in first):
                 unit = "%"  # and the cells have been read as fractions
             elif factor := factor_of(spelling, ""):

@@ -20,6 +20,12 @@ Row = tuple[int, list[str]]
 """A row's number, as a spreadsheet shows it, and its cells."""
 
 
+class Merged(str):
+    """A blank cell that a worksheet has merged with the one above."""
+
+    above: str
+
+
 @dataclass(frozen=True)
 class Grid:
     """The cells of one file or worksheet."""
@@ -34,6 +40,8 @@ class Grid:
     """Whether 1.234 is a decimal when no other cell says."""
     typed: bool = False
     """Whether numbers were stored as such, so that they say nothing of those typed as text."""
+    set_aside: Collection[int] = ()
+    """The rows that a worksheet hides or strikes through."""
 
     @property
     def label(self) -> str:
@@ -78,6 +86,10 @@ class Sheet:
         if width * grid.height > limits.CELLS:
             raise InputError(self.problem(limits.exceeded(limits.CELLS, "cells")))
         self.headings = [Heading.read(cell) for cell in cells[:width]]
+        self.above = [
+            cell.strip() for number, row in top if number < self.header_row for cell in row if cell
+        ]
+        """The cells of its title."""
         self._refuse_data_above_header(top)
 
     @property

@@ -117,7 +117,10 @@ def _folder_of(source: object, *, mapped: bool = False) -> Path:
     if not os.path.lexists(name):
         cause = "no such file, folder or built-in network"
     elif is_folder(path):
-        cause = "is not a network folder, which holds buses.csv and generators.csv"
+        cause = (
+            "is not a network folder, which holds buses.csv and generators.csv, or a mapping.toml "
+            'with "YOUR FILE" = "generators" below [tables]'
+        )
     else:
         cause = (
             "is no .m, .mat, .raw, .rawx, .json, .nc, .pras, .xlsx, .xiidm, .uct, .dgs or CGMES "

@@ -13,7 +13,7 @@ from firmgrid.errors import InputError, Problem
 from firmgrid.io.contents import Source, given, is_hourly, peek, plain_title
 from firmgrid.io.layout import Context
 from firmgrid.io.records import Reading
-from firmgrid.io.series import split_unit
+from firmgrid.io.series import split_unit, words_in
 from firmgrid.io.times.stamps import month_number
 from firmgrid.io.units import squeezed
 from firmgrid.io.unused import unused_columns
@@ -30,6 +30,7 @@ _MORE_COLUMNS = re.compile(
     r"|(forced)?outage(rates|stats|statistics)?)(by(month|season))?(mw|mva)?"
 )
 _DESCRIBED = [table for table in TABLES if table.name in ("generators", "branches", "storage")]
+_CASES = ("year", "yr", "fy", "season", "month", "period", "scenario", "case", "forecast", "level")
 _IDENTITY = ("name", "from_bus", "to_bus")
 _PEAK: Column = next(field.column for field in fields_of(Bus) if field.name == "load_mw")
 
@@ -84,6 +85,7 @@ class Supplements:
             self.notes += reading.notes
             faulty, seen = {problem.row for problem in reading.problems}, set()
             if table is _LOAD_TABLE:
+                self.problems += _alternatives(reading, file)
                 self._sum_loads(reading, source.title)
             for entry, (name, row) in enumerate(zip(names, reading.row_numbers, strict=True)):
                 faults = [] if row in faulty else list(_faults(reading.records[entry]))
@@ -123,6 +125,23 @@ class Supplements:
                 yield field.name, f"gives {given[field.name]!r}, but the {table} have {old!r}"
         extra = {**{name: more.extra[name] for name in unused_columns([more])}, **part.extra}
         self._tables[table][at] = dataclasses.replace(part, **given, extra=extra)
+
+
+def _alternatives(reading: Reading, file: str) -> Iterator[Problem]:
+    """A bus's loads in different years, seasons or scenarios do not add up."""
+    loads: list[Any] = reading.records
+    first: dict[tuple[str, str], str] = {}
+    for load, row in zip(loads, reading.row_numbers, strict=True):
+        for heading, cell in load.extra.items() if load.in_service else ():
+            is_case = not words_in(heading).isdisjoint(_CASES)
+            if is_case and (other := first.setdefault((load.bus, heading), cell)) != cell:
+                cause = (
+                    f"bus {load.bus!r} has loads for both {other!r} and {cell!r}, which would be "
+                    "added up: keep the rows of one or, if they do add up, ignore this column in a "
+                    "mapping file"
+                )
+                yield Problem(cause, file, row, heading)
+                return
 
 
 def _faults(record: Any) -> Iterator[tuple[str, str]]:

@@ -38,7 +38,7 @@ def factor_of(spelling: str, unit: str) -> Decimal | None:
 
 def is_unit(spelling: str) -> bool:
     """Whether this, `squeezed`, is a unit of any column."""
-    units = ("", "MW", "MWh", "h", "1/yr", "1/km/yr", "km", "$", "$/MWh", "kV", "m/s", "ohm")
+    units = ("", "MW", "MWh", "h", "1/yr", "1/km/yr", "km", "$", "$/MWh", "kV", "m/s", "ohm", "A")
     return any(factor_of(spelling, unit) for unit in units)
 
 
@@ -93,6 +93,8 @@ def _factors(unit: str) -> Factors:
             return {**by_route, **_ratio(by_route, year), **_ratio(_ratio(count, year), route)}
         case "km":
             return length
+        case "A":
+            return _spelt(("amp amps ampere amperes", 1), ("ka", 1000))
         case "ohm":
             return _spelt(("ohm ohms \u03c9", 1))
         case "ohm/km":

@@ -20,9 +20,9 @@ from firmgrid.io.encoding import read_bytes
 from firmgrid.io.extras import need
 from firmgrid.io.mapping import MAPPING_FILE, NameMapping
 from firmgrid.io.names import key
-from firmgrid.io.numbers import Numeral, ShownAsPercentage, unambiguous, write_number
+from firmgrid.io.numbers import Numeral, ShownAsPercentage, ShownWithUnit, unambiguous, write_number
 from firmgrid.io.settings import KEYS, checked_settings, settings_of
-from firmgrid.io.sheet import Grid, Sheet, filled_rows
+from firmgrid.io.sheet import Grid, Merged, Sheet, filled_rows
 from firmgrid.model.network import Network
 
 SETTINGS_SHEET = "network"
@@ -31,6 +31,9 @@ _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
 # XML cannot hold these, but for the carriage return, which it turns into a line feed.
 _UNWRITABLE = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_MERGED = re.compile(rb"""mergeCell [^<>]*?ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})""")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row(?=[^<>]* hidden=["'][1t])[^<>]* r=["'](\d{1,7})""")
+_UNIT_SHOWN = re.compile(r"(?<=[0#?])\s*(%|[kMG](?:Wh?|VA))(?![\w/])", re.IGNORECASE)
 
 
 def read_sheets(path: Path) -> dict[str, Grid]:
@@ -103,6 +106,9 @@ def write_workbook(network: Network, file: str) -> bytes:
 def _grid(sheet: Any, path: Path) -> Grid:
     file, cells = f"{path}, sheet {sheet.title}", 0
     rows: list[list[str]] = []
+    with sheet._get_source() as source:  # a read-only sheet tells neither what is merged nor hidden
+        xml = source.read()
+    aside = set(map(int, _HIDDEN_ROW.findall(xml))) if b"hidden=" in xml else set()
     sheet.reset_dimensions()  # other programs often state them wrongly
     for row in sheet.iter_rows():
         cells += len(row)
@@ -114,13 +120,36 @@ def _grid(sheet: Any, path: Path) -> Grid:
             )
             raise InputError(Problem(limits.exceeded(*past), file))
         rows.append([_text(cell) for cell in row])
-    return Grid(file, lambda: rows, len(rows), typed=True)
+        with suppress(StopIteration, IndexError):  # a blank row, or a font that the file lacks
+            if next(cell for cell in row if cell.value is not None).font.strike:
+                aside.add(len(rows))
+    _mark_merged(rows, xml)
+    return Grid(file, lambda: rows, len(rows), typed=True, set_aside=aside)
+
+
+def _mark_merged(rows: list[list[str]], xml: bytes) -> None:
+    from openpyxl.utils import column_index_from_string
+
+    for letters, first, last in _MERGED.findall(xml):
+        at = column_index_from_string(letters.decode()) - 1
+        top, *below = rows[int(first) - 1 : int(last)] or [[]]
+        if any(top[at : at + 1]):
+            covered = Merged()
+            covered.above = top[at]
+            for row in filter(any, below):
+                row += [""] * (at + 1 - len(row))
+                row[at] = row[at] or covered
 
 
 def _text(cell: Any) -> str:
     if isinstance(value := cell.value, int | float) and not isinstance(value, bool):
         text = unambiguous(value) if isinstance(value, float) else str(value)
-        return ShownAsPercentage(text) if _is_percent_format(cell.number_format) else text
+        if _is_percent_format(number_format := cell.number_format):
+            return ShownAsPercentage(text)
+        if unit := _unit_shown(number_format):
+            text = ShownWithUnit(text)
+            text.unit = unit
+        return text
     return "" if value is None else str(value)
 
 
@@ -128,6 +157,12 @@ def _text(cell: Any) -> str:
 def _is_percent_format(number_format: str) -> bool:
     """A sign in quotes or behind a backslash is only shown, and does not scale the number."""
     return "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
+
+
+@cache
+def _unit_shown(number_format: str) -> str:
+    found = _UNIT_SHOWN.search(re.sub(r'["\\]', "", number_format))
+    return found[1] if found else ""
 
 
 def _refuse_uncalculated(values: Any, formulas: Any, file: str) -> None:

@@ -20,6 +20,7 @@ from firmgrid.system.grid import Flow, lacking_reactance
 
 FELL_BACK = "Flow is transport, not dc"
 _COLUMNS_NAMED = 30
+_OF_STORAGE = ("battery", "batteries", "bess", "storage", "pumped", "phs")
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,16 @@ def data_gaps(
             f"{listed(map(repr, idle))}: a part that should must name it in its column profile.",
             tuple(idle),
         )
-    if network.series and (
+    if (network.series or not network.needs_outage_data) and (  # else its import has said so
         firm := [x.name for x in network.generators if _lacks_weather(x, network)]
     ):
-        message = f"These are of wind or sun by their type, but follow no profile: {listed(firm)}."
+        message = (
+            f"These are of wind or sun by type or name, but follow no profile: {listed(firm)}."
+        )
         yield Finding(
             "no_profile", f"{message} They count at full output in every hour.", tuple(firm)
         )
+    yield from _of_another_kind(network)
     if fleet_never_fails(network):
         message = "No generator has outage data, so none ever fails and the risk is understated."
         yield Finding("no_outage_data", message)
@@ -97,8 +101,34 @@ def fleet_never_fails(network: Network) -> bool:
 
 
 def _lacks_weather(unit: Generator, network: Network) -> bool:
-    of_weather = not words_in(unit.type or "").isdisjoint(("solar", "pv", "wind"))
+    of_weather = not words_in(unit.type or unit.name).isdisjoint(("solar", "pv", "wind"))
     return of_weather and unit.capacity_mw > 0 and not is_variable(unit, network)
+
+
+def _of_another_kind(network: Network) -> Iterator[Finding]:
+    """Parts whose label says that they are not what they are modelled as."""
+    if stores := [
+        unit.name
+        for unit in network.generators
+        if unit.capacity_mw and not is_variable(unit, network)
+        if not words_in(unit.type or unit.name).isdisjoint(_OF_STORAGE)
+    ]:
+        message = (
+            f"These are storage by type or name, but as generators they never run out: "
+            f"{listed(stores)}. The table of storage gives them an energy limit."
+        )
+        yield Finding("no_energy_limit", message, tuple(stores))
+    if links := [
+        branch.name
+        for branch in network.branches
+        if branch.current == "ac" and branch.reactance_pu is not None
+        if any(cell.casefold() in ("dc", "hvdc") for cell in branch.extra.values())
+    ]:
+        message = (
+            f"These are marked DC, but count as AC branches: {listed(links)}. A link whose flow "
+            "is chosen freely needs hvdc in its column current."
+        )
+        yield Finding("not_hvdc", message, tuple(links))
 
 
 def _unused_columns(network: Network) -> Iterator[Finding]:

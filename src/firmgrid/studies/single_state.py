@@ -14,6 +14,7 @@ from firmgrid.evaluate.kernels.batch import AVAILABLE, REACH
 from firmgrid.evaluate.protocol import Constraints, new_evaluator
 from firmgrid.execution.options import Options, require_count
 from firmgrid.model.calendar import Calendar, written
+from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 from firmgrid.results.indices import QUALITY
 from firmgrid.results.storage import FORMAT
@@ -132,7 +133,14 @@ def master_lp(
 
 def notes_on_states(grid: Grid, flow: Flow | None, *, outages: bool = False) -> tuple[str, ...]:
     """The caveats of any result about states with no history."""
-    return (*input_notes(grid.network, flow, outages=outages), *[_IDLE_STORES] * bool(grid.stores))
+    notes = input_notes(network := grid.network, flow, outages=outages)
+    if grid.stores:
+        limited = (*network.storage, *network.demand_response)
+        notes.append(
+            f"{_IDLE_STORES} One state cannot show an energy limit, so what is available leaves "
+            f"out the {sum(x.power_mw for x in limited):g} MW of {listed(x.name for x in limited)}."
+        )
+    return tuple(notes)
 
 
 def state_grid(network: Network, flow: Flow | None, load_scale: float, *, at_peak: bool) -> Grid:
