@@ -188,3 +188,9 @@ def test_a_state_names_the_power_that_it_leaves_out_for_its_energy_limit(tables)
     state = fg.solve_state(network)
     assert state.available == 100
     assert "leaves out the 30 MW of S." in said(state)
+
+
+def test_a_table_of_units_may_begin_with_a_column_of_dates(tables):
+    units = "Commissioned,Unit,Bus,MW\n1998-05-01,G1,Town,50\n2004-11-20,G2,Town,70\n"
+    network = tables.load(generators=None, Units=units)
+    assert [unit.capacity_mw for unit in network.generators] == [50, 70]

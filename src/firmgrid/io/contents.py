@@ -163,7 +163,9 @@ def is_hourly(source: Source) -> bool:
         leads = at == 0 or (at < 4 and len(rows) == _FIRST_ROWS) or any(map(_CLOCK.search, column))
         if is_timed and leads and _DIGIT.search(column[0]):
             return True
-        if at == 0 and holds_times("", column):
+        # A table that is called after its parts may begin with a date of each.
+        of_parts = other_name(source.title) and not any(map(_CLOCK.search, column))
+        if at == 0 and not of_parts and holds_times("", column):
             return True
     return False
 

@@ -27,7 +27,7 @@ def unmerge(
         if place.meaning.field.column.unit in ("MW", "MWh", "A")
         or place.meaning.field.name == "count"
     }
-    shared = {}
+    shared: dict[str, None] = {}
     for number, cells in rows if sheet.grid.typed else ():
         for at, cell in enumerate(cells):
             if not isinstance(cell, Merged):

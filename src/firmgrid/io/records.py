@@ -92,7 +92,7 @@ def read_records(sheet: Sheet, table: Table, context: Context) -> Reading:
         *dict.fromkeys(cells.doubts),
         *merged,
         *([] if context.format_1 else set_aside(sheet, entries)),
-        *subtotals(sheet, layout, entries, reading.problems),
+        *([] if context.format_1 else subtotals(sheet, layout, entries, reading.problems)),
         *_fill(context, entries),
         *_make_names(table, layout, entries),
         *convert(sheet, table, layout, context, entries),

@@ -128,10 +128,8 @@ def _grid(sheet: Any, path: Path) -> Grid:
 
 
 def _mark_merged(rows: list[list[str]], xml: bytes) -> None:
-    from openpyxl.utils import column_index_from_string
-
     for letters, first, last in _MERGED.findall(xml):
-        at = column_index_from_string(letters.decode()) - 1
+        at = sum((x - ord("A") + 1) * 26**power for power, x in enumerate(letters[::-1])) - 1
         top, *below = rows[int(first) - 1 : int(last)] or [[]]
         if any(top[at : at + 1]):
             covered = Merged()

@@ -135,10 +135,12 @@ def notes_on_states(grid: Grid, flow: Flow | None, *, outages: bool = False) -> 
     """The caveats of any result about states with no history."""
     notes = input_notes(network := grid.network, flow, outages=outages)
     if grid.stores:
-        limited = (*network.storage, *network.demand_response)
+        limited = [(x.name, x.power_mw) for x in network.storage]
+        limited += [(x.name, x.power_mw) for x in network.demand_response]
+        names, powers = zip(*limited, strict=True)
         notes.append(
             f"{_IDLE_STORES} One state cannot show an energy limit, so what is available leaves "
-            f"out the {sum(x.power_mw for x in limited):g} MW of {listed(x.name for x in limited)}."
+            f"out the {sum(powers):g} MW of {listed(names)}."
         )
     return tuple(notes)
 
