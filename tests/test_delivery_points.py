@@ -1,4 +1,4 @@
-"""Radial loads in closed form, and the indices of areas and delivery points, by brute force."""
+"""Loads on feeders in closed form, and the indices of areas and delivery points, by brute force."""
 
 import dataclasses
 import itertools
@@ -6,12 +6,15 @@ import itertools
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 from planning_cases import assert_near, line, rows_by, unit
 from strategies import small_systems
 
 import firmgrid as fg
+from firmgrid.analytic import islanding
 from firmgrid.analytic.copper_plate import CopperPlate
-from firmgrid.analytic.islanding import IslandingControl, RadialLoads
+from firmgrid.analytic.islanding import FeederLoads, IslandingControl
+from firmgrid.evaluate.protocol import new_evaluator
 from firmgrid.system.grid import Grid
 from firmgrid.system.kernels.states import States
 
@@ -35,13 +38,65 @@ def every_state(grid):
     return States.joined(chosen), np.array(chances)
 
 
-@given(small_systems())
+@st.composite
+def loops(draw):
+    """A tree that is mostly chains, with a few more branches and at most two supplies."""
+    count = draw(st.integers(3, 7))
+    ends = [(draw(st.sampled_from([n - 1, n - 1, n // 2])), n) for n in range(1, count)]
+    ends += [draw(st.permutations(range(count)))[:2] for _ in range(draw(st.integers(1, 2)))]
+    rates = st.sampled_from([0.1, 0.3, 0])
+    supplies = {0, max(draw(st.integers(-count, count - 1)), 0)}
+    return fg.Network(
+        buses=[fg.Bus(str(n), load_mw=draw(st.sampled_from([1 + n, 0]))) for n in range(count)],
+        generators=[
+            unit(f"G{n}", str(n), 99, 0)
+            for n in {0, draw(st.integers(-count, count - 1))}
+            if n >= 0
+        ],
+        branches=[
+            line(f"L{n}", tuple(map(str, pair)), 99, out=draw(rates)) for n, pair in enumerate(ends)
+        ],
+    )
+
+
+def with_loops(grid):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(islanding, "_LARGE_GRID", 1)
+        return FeederLoads(grid)
+
+
+@given(loops())
+def test_a_dead_bus_loses_all_its_load(network):
+    grid = Grid(network, "transport")
+    states = every_state(grid)[0]
+    (state, bus), found = with_loops(grid).dead(states), new_evaluator(grid).evaluate(states)
+    assert found.row_shed[found.row[state], bus] == approx(grid.highest_load[bus])
+
+
+def test_the_looped_feeders_of_a_large_grid_are_summed_exactly():
+    """Each loop leaves the hub, passes three loads and comes back."""
+    loads = [(f"{loop}.{n}", n) for loop in range(34) for n in (1, 2, 3)]
+    paths = [["hub", *(f"{loop}.{n}" for n in (1, 2, 3)), "hub"] for loop in range(34)]
+    ends = [pair for path in paths for pair in itertools.pairwise(path)]
+    network = fg.Network(
+        buses=[fg.Bus("hub"), *(fg.Bus(name, load_mw=1) for name, _ in loads)],
+        generators=[unit("G", "hub", 200, 0)],
+        branches=[line("-".join(pair), pair, 10, out=0.01) for pair in ends],
+    )
+    result = fg.assess(network, method="sampling", samples=2000, quality=False)
+    dead = {n: (1 - 0.99**n) * (1 - 0.99 ** (4 - n)) for n in (1, 2, 3)}
+    assert result.elns.value == approx(34 * sum(dead.values()))
+    assert result.lolp.value == approx(1 - (0.99**4 + 4 * 0.01 * 0.99**3) ** 34)
+    assert result.bus_indices["7.2"]["lolp"].value == approx(dead[2])
+
+
+@given(small_systems() | loops())
 def test_the_means_of_the_control_are_those_of_its_states(network):
     grid = Grid(network, "transport")
     states, chance = every_state(grid)
     groups = np.arange(len(grid.buses)) % 2 == np.array([[0], [1]])
     for plate in (CopperPlate(grid), None):
-        control = IslandingControl(grid, RadialLoads(grid), plate)
+        control = IslandingControl(grid, with_loops(grid), plate)
         found = control.outcome_of(states, control.generation(states))
         mw = np.column_stack([found.lns, found.row_shed[found.row]])
         assert control.means.losses[::2] == approx(chance @ (mw > 1e-6), abs=1e-9)

@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import ClassVar, NamedTuple
 
 from firmgrid.analytic.copper_plate import CopperPlate
-from firmgrid.analytic.islanding import IslandingControl, RadialLoads
+from firmgrid.analytic.islanding import FeederLoads, IslandingControl
 from firmgrid.arrays import Floats, Ints
 from firmgrid.execution.control import Execution
 from firmgrid.execution.options import Options
@@ -77,7 +77,7 @@ class Request:
     beyond_plate: bool = False
     """Whether to aim at what the network adds to the copper plate's loss, control or not."""
     islanding: bool = False
-    """Whether the control of sampled states or days includes the loss of radial loads."""
+    """Whether the control of sampled states or days includes the loss of loads on feeders."""
     plates: dict[Grid, CopperPlate] = field(default_factory=dict)
     controls: dict[object, Control | None] = field(default_factory=dict)
     screened: dict[object, Contingencies] = field(default_factory=dict)
@@ -93,13 +93,13 @@ class Request:
         return self.plates[grid]
 
     def with_islanding(self, grid: Grid, plate: CopperPlate | None) -> Control | None:
-        """The control, with the loss of the grid's radial loads added if that is wanted."""
+        """The control, with the loss of the loads on feeders added if that is wanted."""
         if not (self.islanding and grid.branches):
             return plate
         if (key := (grid, plate)) not in self.controls:
-            radial = RadialLoads(grid)
-            any_at_all = radial.unavailability.any()
-            self.controls[key] = IslandingControl(grid, radial, plate) if any_at_all else plate
+            feeders = FeederLoads(grid)
+            any_at_all = feeders.chance_by_bus.any()
+            self.controls[key] = IslandingControl(grid, feeders, plate) if any_at_all else plate
         return self.controls[key]
 
     @property

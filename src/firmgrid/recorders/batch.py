@@ -26,7 +26,7 @@ TIME, MW, COST = range(3)
 
 class Control(Protocol):
     """A simpler model of the same states, whose means are known: the copper plate, and in
-    an assessment the loss of radial loads too."""
+    an assessment the loss of loads on feeders too."""
 
     grid: Grid
     exact: bool

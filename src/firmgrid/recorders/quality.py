@@ -115,7 +115,7 @@ class Quality(Recorder):
         if self.setting.span == "state":
             return np.array(control.means.pair_totals if control else np.zeros(PAIRS))
         short = self.estimator.known[LNS]
-        if self.setting.span == "day":  # whose control has radial loads alone
+        if self.setting.span == "day":  # whose control has the feeders alone
             short = 0.0
         known = np.array([grid.mean_load - short, short, 0.0, 0.0])
         known[self._roomier_pair] = (grid.periods.weight * self._unused()).sum()

@@ -9,7 +9,7 @@ import numpy as np
 
 from firmgrid.analytic.convolution import convolve_grid
 from firmgrid.analytic.enumeration import enumerate_states
-from firmgrid.analytic.islanding import RadialLoads
+from firmgrid.analytic.islanding import FeederLoads
 from firmgrid.analytic.wind_error import add_wind_error
 from firmgrid.evaluate.protocol import Constraints
 from firmgrid.execution.control import Execution
@@ -192,12 +192,11 @@ def _radial_note(findings: Findings, grid: Grid) -> list[str]:
     lolp, small_mw = findings.indices["lolp"].value, _SMALL_LOAD * grid.highest_load.sum()
     if not (grid.branches and lolp and (grid.highest_load[grid.highest_load > 0] < small_mw).any()):
         return []
-    radial = RadialLoads(grid)
-    small = radial.unavailability * (radial.behind(grid.highest_load) < small_mw)
+    small = FeederLoads(grid).radial_chances(grid.highest_load, small_mw)
     if (chance := -np.expm1(np.log1p(-small).sum())) < lolp / 2:
         return []
     return [
-        f"LOLP and LOLE are dominated by small radial loads: {np.count_nonzero(small):,} branches "
+        f"LOLP and LOLE are dominated by small radial loads: {len(small):,} branches "
         f"are each the only supply of less than {100 * _SMALL_LOAD:g} % of the load, and at least "
         f"one is out {100 * chance:.3g} % of the time. Judge this grid by EENS, system minutes and "
         "the mean of the buses' LOLE."

@@ -22,9 +22,20 @@ class Bridges(Bundle):
 
 def find_bridges(buses: int, from_bus: Ints, to_bus: Ints, counted: Flags) -> Bridges:
     """Among the branches that are `counted`."""
+    order, lower, upper, beyond = depth_first_tree(buses, from_bus[counted], to_bus[counted])
+    net = np.bincount(lower, minlength=buses) - np.bincount(upper, minlength=buses)
+    running = np.append(0, net.cumsum())
+    is_bridge = running[beyond] - running[lower] == 1
+    first, last = np.zeros((2, len(from_bus)), np.int64)
+    first[counted], last[counted] = lower * is_bridge, beyond * is_bridge
+    return Bridges(order, first, last)
+
+
+def depth_first_tree(buses: int, start: Ints, end: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """The buses in depth-first order, and three places in that order for each branch: its lower
+    end, its upper end, and the first place beyond the lower end's subtree."""
     from scipy import sparse
 
-    start, end = from_bus[counted], to_bus[counted]
     graph = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(buses, buses))
     island = sparse.csgraph.connected_components(graph, directed=False)[1]
     roots = np.unique(island, return_index=True)[1]
@@ -35,12 +46,7 @@ def find_bridges(buses: int, from_bus: Ints, to_bus: Ints, counted: Flags) -> Br
 
     place = np.argsort(order)
     lower, upper = np.maximum(place[start], place[end]), np.minimum(place[start], place[end])
-    net = np.bincount(lower, minlength=buses) - np.bincount(upper, minlength=buses)
-    running, beyond = np.append(0, net.cumsum()), lower + size[order[lower]]
-    is_bridge = running[beyond] - running[lower] == 1
-    first, last = np.zeros((2, len(from_bus)), np.int64)
-    first[counted], last[counted] = lower * is_bridge, beyond * is_bridge
-    return Bridges(order, first, last)
+    return order, lower, upper, lower + size[order[lower]]
 
 
 def _depth_first(buses: int, start: Ints, end: Ints, roots: Ints) -> tuple[Ints, Ints]:

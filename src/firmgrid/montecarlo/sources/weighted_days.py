@@ -135,7 +135,7 @@ class WeightedDays(WeightedSource):
         return {store: np.min(np.array(own), axis=0) for store, own in safe.items()}
 
     def control(self, grid: Grid) -> Control | None:
-        """The copper plate's means are not known with storage, but those of radial loads are."""
+        """The copper plate's means are not known with storage, but those of feeders are."""
         return self.request.with_islanding(grid, None)
 
     def rule(
