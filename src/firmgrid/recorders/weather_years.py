@@ -46,14 +46,19 @@ class WeatherYears(Recorder):
         """One that got no samples has no row."""
         rows: list[Row] = []
         control = self.estimator.control
+        # Which year a weighted sample falls in is part of its chance. A mean over the year's own
+        # weights would have their noise, which the tally does not show.
+        weighted = self.setting.span == "day" or "weights" in total.sums
         for year, label in enumerate(self.grid.network.weather_years):
             if count := round(total.sums["weather"][year]):
                 tally = Tally(count, total.tallies["weather"].sums[2 * year : 2 * year + 2])
                 known = control.means.by_weather[year] if control else [0.0, 0.0]
-                if self.setting.span == "day":  # which year a day falls in is part of its chance
-                    tally = Tally(total.samples, tally.sums)
-                factor = len(total.sums["weather"]) if self.setting.span == "day" else 1
-                found = (self.estimator.loss(tally, index, known) for index in (LOLP, LNS))
+                factor = 1
+                if weighted:
+                    tally, factor = Tally(total.samples, tally.sums), len(total.sums["weather"])
+                share = [mean / factor for mean in known]
+                found = (self.estimator.loss(tally, index, share) for index in (LOLP, LNS))
                 lolp, elns = (one.scaled(factor, one.unit) for one in found)
+                lolp = lolp.at_most(1.0)
                 rows.append({"weather_year": label, **over_period(lolp, elns, self.hours)})
         findings.breakdowns["weather_years"] = rows
