@@ -1,10 +1,11 @@
-"""Tables that must agree with exact values when radial loads are summed or samples weighted."""
+"""Faults that random large grids showed, each on a small network."""
 
 import numpy as np
 import pytest
 from planning_cases import assert_near
 
 import firmgrid as fg
+from firmgrid.evaluate.persistent_lp import PersistentLp
 
 HOURS = 48
 
@@ -39,3 +40,17 @@ def test_weighted_samples_give_each_weather_year_its_share(method):
         assert_near(row["lolp"], true["lolp"].value)
         assert_near(row["eens"], true["eens"].value)
     assert np.mean([row["eens"].value for row in rows]) == pytest.approx(found.eens.value)
+
+
+def test_a_slight_reduced_cost_of_the_wrong_sign_fixes_no_column(monkeypatch):
+    exact = PersistentLp._reduced_costs
+
+    def noisy(lp):
+        reduced = exact(lp)
+        return np.where(reduced == 0, 1e-7, reduced)
+
+    network = feeder()
+    expected = fg.solve_state(network).lns
+    monkeypatch.setattr(PersistentLp, "_reduced_costs", noisy)
+    assert expected > 0
+    assert fg.solve_state(network, solver="highs").lns == pytest.approx(expected)

@@ -180,8 +180,10 @@ class PersistentLp:
     def _keep_to_optimal_face(self) -> None:
         """All rows are equalities, so the optima are what is left once priced columns are fixed."""
         reduced = self._reduced_costs()
-        at_low = (reduced > _TOLERANCE) & np.isfinite(self._low)
-        at_high = (reduced < -_TOLERANCE) & np.isfinite(self._high)
+        # An optimum can have slight reduced costs of the wrong sign, which must move no column.
+        value = np.array(self._highs.getSolution().col_value)
+        at_low = (reduced > _TOLERANCE) & (value <= self._low + LOSS_MW)
+        at_high = (reduced < -_TOLERANCE) & (value >= self._high - LOSS_MW)
         self._high[at_low], self._low[at_high] = self._low[at_low], self._high[at_high]
         self._pass_bounds()
 
