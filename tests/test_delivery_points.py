@@ -48,11 +48,7 @@ def loops(draw):
     supplies = {0, max(draw(st.integers(-count, count - 1)), 0)}
     return fg.Network(
         buses=[fg.Bus(str(n), load_mw=draw(st.sampled_from([1 + n, 0]))) for n in range(count)],
-        generators=[
-            unit(f"G{n}", str(n), 99, 0)
-            for n in {0, draw(st.integers(-count, count - 1))}
-            if n >= 0
-        ],
+        generators=[unit(f"G{n}", str(n), 99, 0) for n in supplies],
         branches=[
             line(f"L{n}", tuple(map(str, pair)), 99, out=draw(rates)) for n, pair in enumerate(ends)
         ],

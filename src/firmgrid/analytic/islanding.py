@@ -67,7 +67,7 @@ class FeederLoads:
 
     def radial_chances(self, load_mw: Floats, below_mw: float) -> Floats:
         """Of the outage of each bridge that feeds some load, but less than `below_mw`."""
-        fed, out = (self._buses @ load_mw)[:: self._width], self._out[:, 0]
+        fed, out = np.asarray(self._buses @ load_mw)[:: self._width], self._out[:, 0]
         chances: Floats = out[self._radial & (out > 0) & (fed > 0) & (fed < below_mw)]
         return chances
 
