@@ -7,7 +7,7 @@ stands only if its flows, computed afresh, are within every rating and it meets 
 
 import math
 
-from firmgrid.evaluate.kernels.certificate import serves_the_most
+from firmgrid.evaluate.kernels.certificate import costs_the_least, serves_the_most
 from firmgrid.evaluate.kernels.curtailment_qp import CHANGED, FAILED, share_curtailment
 from firmgrid.evaluate.kernels.dc import add_overloads
 from firmgrid.evaluate.kernels.dispatcher import (
@@ -127,6 +127,8 @@ def _serve(dispatcher: Dispatcher, question: int) -> float:
         # The sharing would run into the same limits again and again, were they dropped.
         unchecked, may_shrink = outcome == CHANGED, False
     proved = not was_repaired(dispatcher) or serves_the_most(dispatcher, served, demand)
+    if question == BY_RULE and dispatcher.tiered and demand - served > LOSS_MW:
+        proved = proved and (not was_repaired(dispatcher) or costs_the_least(dispatcher))
     return served if proved else math.nan
 
 
