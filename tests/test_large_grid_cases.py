@@ -1,11 +1,17 @@
 """Faults that random large grids showed, each on a small network."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from planning_cases import assert_near
 
 import firmgrid as fg
 from firmgrid.evaluate.persistent_lp import PersistentLp
+from firmgrid.evaluate.protocol import Solver, new_evaluator
+from firmgrid.montecarlo.importance.contingencies import margin_bands
+from firmgrid.system.grid import Grid
+from firmgrid.system.kernels.states import States
 
 HOURS = 48
 
@@ -54,3 +60,27 @@ def test_a_slight_reduced_cost_of_the_wrong_sign_fixes_no_column(monkeypatch):
     monkeypatch.setattr(PersistentLp, "_reduced_costs", noisy)
     assert expected > 0
     assert fg.solve_state(network, solver="highs").lns == pytest.approx(expected)
+
+
+def test_couplers_of_tiny_reactance_do_not_move_shedding_to_a_costlier_bus():
+    """Rounding misleads the simplex here: its total is right, but its split costs 2 % more."""
+    grid = Grid(fg.load(Path(__file__).parent / "networks" / "synthetic-couplers"), "dc")
+    state = States.intact(np.array([0]))
+    ours, theirs = (new_evaluator(grid, Solver(x)).evaluate(state) for x in ("compiled", "highs"))
+    assert ours.row_shed[ours.row] @ grid.cost == pytest.approx(
+        theirs.row_shed[theirs.row] @ grid.cost
+    )
+
+
+def test_the_peak_of_a_region_is_among_the_hours_that_a_large_grid_samples_most():
+    """The small region peaks in the hour in which the whole system has its least load."""
+    rising = np.linspace(0.2, 1, 1000)
+    network = fg.Network(
+        buses=[fg.Bus(str(n), load_mw=1, profile="up" if n > 9 else "down") for n in range(100)],
+        generators=[fg.Generator("G", bus="0", capacity_mw=200)],
+        branches=[fg.Branch(f"L{n}", from_bus="0", to_bus=str(n)) for n in range(1, 100)],
+        profiles={"up": rising, "down": rising[::-1]},
+    )
+    band = margin_bands([Grid(network, "transport")])
+    assert (band[-1], band[0]) == (0, 1)
+    assert band[500] > 5

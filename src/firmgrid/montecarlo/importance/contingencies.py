@@ -32,6 +32,7 @@ from firmgrid.system.kernels.states import States
 from firmgrid.system.numbering import floats, ints, ranges
 
 _BAND_EDGES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8)
+_LARGE_GRID, _MAJOR_SHARE = 100, 0.05
 _MOST_TRIED, _MOST_KEPT = 2**15, 3000
 LIKELY = 0.01
 """The probability from which tilts, and plain samples, meet an outage unaided."""
@@ -57,14 +58,28 @@ class Contingencies(NamedTuple):
     """A guess at the mean harm of the candidates that were too many to try."""
 
 
-def margin_bands(grids: Sequence[Grid]) -> Ints:
-    """Each period's band: from 0, those with the least margin in any of the intact grids."""
+def margin_bands(grids: Sequence[Grid], *, by_region: bool = True) -> Ints:
+    """Each period's band: from 0, those with the least margin in any of the intact grids.
+
+    A large grid loses load at the peak of a region, whatever the margin of the whole. So there the
+    peaks of each major load profile come only one band behind.
+    """
     bands = []
     for grid in grids:
-        levels, level = np.unique(grid.ceiling - grid.periods.total_load, return_inverse=True)
-        mass = np.bincount(level, grid.periods.weight, len(levels))
-        bands.append(np.searchsorted(_BAND_EDGES, mass.cumsum() - mass, side="right")[level])
+        periods = grid.periods
+        bands.append(_bands(grid.ceiling - periods.total_load, periods.weight))
+        if by_region and len(grid.buses) >= _LARGE_GRID and grid.flow != "copperplate":
+            mw = np.bincount(periods.bus_shape, grid.highest_load)
+            for shape in np.flatnonzero(mw > _MAJOR_SHARE * mw.sum()):
+                if np.ptp(load := periods.load_shapes[:, shape]):
+                    bands.append(_bands(-load, periods.weight) + 1)
     return np.unique(np.min(bands, axis=0), return_inverse=True)[1]
+
+
+def _bands(margin: Floats, weight: Floats) -> Ints:
+    levels, level = np.unique(margin, return_inverse=True)
+    mass = np.bincount(level, weight, len(levels))
+    return np.searchsorted(_BAND_EDGES, mass.cumsum() - mass, side="right")[level]
 
 
 def with_outages(states: States, owner: Ints, more: Ints) -> States:

@@ -78,7 +78,8 @@ class WeightedSource(SampleSource):
         self.mixture = Mixture(*(plan[key] for key in keys))
         band = plan.get(request.plan + "band")  # format 1 went by the first grid
         self.family = ExponentialTilts(
-            self.family.common, margin_bands(request.grids[:1]) if band is None else band
+            self.family.common,
+            margin_bands(request.grids[:1], by_region=False) if band is None else band,
         )
         return self
 
