@@ -58,6 +58,11 @@ class Contingencies(NamedTuple):
     """A guess at the mean harm of the candidates that were too many to try."""
 
 
+def is_regional(grid: Grid) -> bool:
+    """Whether it is so large that it loses load in one region at a time, and seldom as a whole."""
+    return len(grid.buses) >= _LARGE_GRID and grid.flow != "copperplate"
+
+
 def margin_bands(grids: Sequence[Grid], *, by_region: bool = True) -> Ints:
     """Each period's band: from 0, those with the least margin in any of the intact grids.
 
@@ -68,7 +73,7 @@ def margin_bands(grids: Sequence[Grid], *, by_region: bool = True) -> Ints:
     for grid in grids:
         periods = grid.periods
         bands.append(_bands(grid.ceiling - periods.total_load, periods.weight))
-        if by_region and len(grid.buses) >= _LARGE_GRID and grid.flow != "copperplate":
+        if by_region and is_regional(grid):
             mw = np.bincount(periods.bus_shape, grid.highest_load)
             for shape in np.flatnonzero(mw > _MAJOR_SHARE * mw.sum()):
                 if np.ptp(load := periods.load_shapes[:, shape]):

@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.special import rel_entr
 
 from firmgrid.arrays import Floats, Ints
+from firmgrid.montecarlo.importance.contingencies import is_regional
 from firmgrid.montecarlo.importance.mixture import (
     PLAIN_SHARE,
     Draw,
@@ -30,6 +31,8 @@ _BY_BAND, _BY_OUTAGE = 3, 9
 _LEAST_BROAD, _LEAST_FORCED, _LEAST_FITTED = 0.08, 0.15, 0.01
 """Shares that a component keeps, because the pilot cannot have seen all that it is for."""
 _MOST_FITTED_STATES = 6000
+_NEXT_BAND = 0.65
+"""A band's share of the draws over that of the next tighter one."""
 
 
 class Pilot(NamedTuple):
@@ -163,6 +166,14 @@ def _broad(family: ExponentialTilts, boldness: float) -> Mixture:
         return tilt
 
     even = np.full(len(family.band_weight), 1 / len(family.band_weight))
+    if is_regional(grid):
+        # A few units near a load decide, and a tilt of the whole fleet would hardly move those.
+        tight = _NEXT_BAND ** np.arange(len(even))
+        return Mixture(
+            shares=np.full(3, 1 / 3),
+            tilts=np.array([lines(1.0), units, all_alike / 3 * ~is_line]),
+            bands=np.array([0.5 * family.band_weight + 0.5 * even, even, tight / tight.sum()]),
+        )
     return Mixture(
         shares=np.full(3, 1 / 3),
         tilts=np.array([lines(1.2) + all_alike * ~is_line, units, lines(1.0) + with_lines]),
