@@ -97,6 +97,22 @@ def test_a_calendar_that_moves_a_shaping_window_makes_another_network():
         return fingerprint(town(times, np.ones(48), load_shaping=[night]))
 
     assert printed("2019-01-01") == printed(None) != printed("2019-01-01 06:00")
+    assert printed("2019-07-01") == printed(None)
+
+
+def test_dates_that_leave_the_shaped_load_as_it_is_resume_a_checkpoint(tmp_path):
+    def run(times, **columns):
+        shaping, path = fg.LoadShaping("x", **columns), tmp_path / "-".join(columns)
+        network = town(times, np.linspace(0.3, 1, 48), TWINS, load_shaping=[shaping])
+        return fg.assess(network, method="sequential", years=20, checkpoint=path).indices["eens"]
+
+    july, at_six = (fg.Calendar.starting(f"2019-07-01 {x}:00", 48) for x in ("00", "06"))
+    night = {"fill_level": 0.8, "window_start_h": 0, "window_end_h": 6}
+    assert run(None, **night) == run(july, **night)
+    clip = {"clip_level": 0.9, "recovered_share": 0}
+    assert run(None, **clip) == run(at_six, **clip)
+    with pytest.raises(fg.InputError, match=r"different network.*timestamps.*start afresh"):
+        run(at_six, **night)
 
 
 def test_a_calendar_must_fit_its_profiles():

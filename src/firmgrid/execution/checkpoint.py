@@ -6,7 +6,7 @@ import json
 import os
 import time
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from firmgrid.io.diagnostics import warn
 from firmgrid.io.output import write_files
 from firmgrid.model.columns import Field, fields_of
 from firmgrid.model.network import Network
+from firmgrid.model.shaping import clock_pattern
 from firmgrid.model.tables import TABLES
 from firmgrid.stats.accumulator import Accumulator
 from firmgrid.stats.tally import Tally
@@ -26,6 +27,13 @@ FORMAT = 2
 """Format 1 had a single stage, whose arrays had no prefix."""
 _SAVE_EVERY_S = 2.0
 _LARGEST_BYTES = 2**31
+_OTHER_NETWORK = (
+    "is the checkpoint of a different network. A table or a profile may have been edited, or an "
+    "option that changes the network, such as an extension or the load scale, may differ. If "
+    "release 0.1.0 wrote it, tables with no format are now read more fully (set format = 1 in "
+    "network.toml), and timestamps now place the windows of load shaping (remove them). Resume "
+    "with the inputs as they were, or name another file to start afresh; this one was left as it is"
+)
 _UNREADABLE = OSError, ValueError, KeyError, TypeError, EOFError, MemoryError, zipfile.BadZipFile
 
 
@@ -45,9 +53,24 @@ def fingerprint(network: Network) -> str:
             )
     for name in sorted(network.series):
         digest.update(ascii(name).encode() + network.series[name].astype("<f8").tobytes())
-    if network.calendar and network.load_shaping:  # otherwise it only sorts the losses by date
-        digest.update(network.calendar.digest(len(network.weather_years) or 1).encode())
+    for windows in _moved_windows(network):
+        digest.update(windows)
     return digest.hexdigest()
+
+
+def _moved_windows(network: Network) -> Iterator[bytes]:
+    """The shaping windows that timestamps put elsewhere than hours counted from midnight would.
+
+    In all else a calendar only sorts the losses by date.
+    """
+    if not network.calendar:
+        return
+    years = network.calendar.times.astype(np.int64).reshape(-1, network.hours)
+    for shaping in sorted(network.load_shaping, key=lambda row: row.name):
+        if shaping.fill_level or (shaping.clip_level is not None and shaping.recovered_share):
+            own = np.array([clock_pattern(shaping, hours) for hours in years], "<i4")
+            if (own != np.array(clock_pattern(shaping, np.arange(network.hours)))).any():
+                yield own.tobytes()
 
 
 def _counts(row: Any, field: Field) -> bool:
@@ -162,7 +185,7 @@ class Checkpoint:
                 f"has format {header['format']}, but this firmgrid reads up to {FORMAT}: upgrade it"
             )
         if header["network"] != self._run["network"]:
-            return "is the checkpoint of a different network"
+            return _OTHER_NETWORK
         theirs, ours = dict(header["options"]), dict(self._run["options"])
         changed = [
             f"{name} was {theirs.get(name, 'not given')}"

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from firmgrid.arrays import Floats
+from firmgrid.arrays import Floats, Ints
 from firmgrid.model.calendar import Times
 from firmgrid.model.load_models import LoadShaping
 
@@ -35,10 +36,8 @@ def shape_load(
     shaped = np.minimum(load, top)
     clipped, ceiling = load - shaped, np.minimum(load + room, top)
     hours = np.arange(len(load)) if times is None else times.astype(np.int64)
-    day, time_of_day = np.divmod(hours - shaping.window_start_h, 24)
-    is_open = time_of_day < ((shaping.window_end_h - shaping.window_start_h) % 24 or 24)
+    is_open, window = clock_pattern(shaping, hours)
     # What is cut comes back in the next window to open; the period wraps round.
-    window = np.cumsum(np.diff(day, prepend=day[0] - (time_of_day[0] == 0)) != 0)
     windows = max(int(window[-1]), 1)
     owed = np.bincount((window + 1) % windows, clipped * shaping.recovered_share, windows)
     for number in np.flatnonzero(owed):
@@ -58,6 +57,16 @@ def shape_load(
         peak_before_mw=float(load.max()),
         peak_after_mw=float(shaped.max()),
     )
+
+
+def clock_pattern(shaping: LoadShaping, hours: Ints) -> tuple[NDArray[np.bool_], Ints]:
+    """All that a shaping takes from the clock: whether a window is open, and which it is.
+
+    The `hours` are counted from any midnight.
+    """
+    day, time_of_day = np.divmod(hours - shaping.window_start_h, 24)
+    is_open = time_of_day < ((shaping.window_end_h - shaping.window_start_h) % 24 or 24)
+    return is_open, np.cumsum(np.diff(day, prepend=day[0] - (time_of_day[0] == 0)) != 0)
 
 
 def _pour(load: Floats, ceiling: Floats, energy: float) -> Floats:
