@@ -32,14 +32,21 @@ def production_rows(grid: Grid, columns: dict[str, Sequence[Estimate]]) -> list[
     ]
 
 
-def production_notes(grid: Grid) -> list[str]:
+def production_notes(grid: Grid, *, with_inflow: bool = False) -> list[str]:
     notes, unpriced = [NO_CONGESTION], [g.name for g in grid.generators if g.cost_per_mwh is None]
     if unpriced:
         notes.append(f"These have no cost_per_mwh and run free: {listed(unpriced)}.")
     if grid.network.peaking_units and grid.flow != "copperplate":
         notes.append("It does count the running of four-state units that only the network needs.")
     if grid.stores:
-        notes.append("Production leaves out the energy that recharges stores.")
+        notes.append("Production leaves out the energy that recharges stores from the grid.")
+    if fed := listed(store.name for store in grid.network.storage if store.inflow_mw):
+        notes.append(
+            f"The inflow of {fed} saves fuel in the hours of highest load that the reservoir's "
+            "limits allow. The reliability indices take that water to be kept for shortfalls."
+            if with_inflow
+            else f"Production leaves out the inflow of {fed}, and so the fuel that it would save."
+        )
     return notes
 
 

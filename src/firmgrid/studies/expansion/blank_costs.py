@@ -7,7 +7,13 @@ from firmgrid.errors import InputError
 from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 from firmgrid.studies.expansion.alternative import Alternative
-from firmgrid.studies.expansion.cases import Case, Plates, dearest_energy, is_unpriced
+from firmgrid.studies.expansion.cases import (
+    Case,
+    Plates,
+    dearest_energy,
+    is_unpriced,
+    reservoirs_of,
+)
 from firmgrid.studies.expansion.money import periods_per_year
 from firmgrid.studies.expansion.ranking import Ranking
 from firmgrid.studies.expansion.study import Study
@@ -19,8 +25,9 @@ class BlankCosts:
     Production is in merit order, so this needs no new samples.
     """
 
-    def __init__(self, study: Study, plates: Plates) -> None:
-        self._study, self._plates = study, plates
+    def __init__(self, study: Study, plates: Plates, *, with_inflow: bool) -> None:
+        """`with_inflow` is whether the operating costs count the fuel that reservoirs save."""
+        self._study, self._plates, self._with_inflow = study, plates, with_inflow
 
     def caveats(
         self, cases: Sequence[Case], projects: Sequence[Sequence[Alternative]], ranking: Ranking
@@ -34,6 +41,10 @@ class BlankCosts:
             if free and ranks[number] < ranks[0]:
                 whose = "" if len(parts) == 1 else f" for {listed(free)}"
                 said[number].append(f"no capital cost is given{whose}")
+        for number, network in enumerate(() if self._with_inflow else networks):
+            changed = set(reservoirs_of(network)) ^ set(reservoirs_of(networks[0]))
+            if fed := listed(sorted({store.name for store in changed})):
+                said[number].append(f"no value is put on the fuel that the inflow of {fed} saves")
         for names, price, concerned in self._trials(networks, projects):
             extra = [0.0] * len(cases)
             cost = f"cost {price:g} $/MWh" if price else "ran free"

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeGuard
 
+from firmgrid.analytic.reservoirs import reservoirs_as_units
 from firmgrid.errors import InputError, Problem
 from firmgrid.execution.checkpoint import fingerprint
 from firmgrid.execution.options import METHODS, Method, Options
 from firmgrid.io.diagnostics import collecting
 from firmgrid.model.components import Generator
 from firmgrid.model.network import Network
+from firmgrid.model.resources import Storage
 from firmgrid.montecarlo.chronology.weather import is_correlated
 from firmgrid.results.findings import has_fixed_costs
 from firmgrid.results.result import Result
@@ -123,13 +125,17 @@ def production_needs_time(network: Network) -> bool:
     return starts or bool(network.peaking_units) or any(map(is_correlated, network.wind_farms))
 
 
-def _fleet(network: Network) -> Network:
+def reservoirs_of(network: Network) -> list[Storage]:
+    return [store for store in network.storage if store.inflow_mw]
+
+
+def _fleet(network: Network, stores: Sequence[Storage] = ()) -> Network:
     gone = [f"branch:{branch.name}" for branch in network.branches]
-    return network.remove(*gone).replace(storage=(), demand_response=())
+    return network.remove(*gone).replace(storage=stores, demand_response=())
 
 
 def fleet_identity(network: Network) -> str:
-    """Equal for networks whose production in merit order is the same."""
+    """Equal for networks whose simulated production, which leaves out inflow, is the same."""
     # The branches can call four-state units.
     return fingerprint(network if network.peaking_units else _fleet(network))
 
@@ -141,10 +147,10 @@ class Plates:
         self._study, self._found = study, dict[str, Result]()
 
     def __call__(self, network: Network) -> Result:
-        fleet = _fleet(network)
+        fleet = _fleet(network, reservoirs_of(network) if self._study.operating_cost else ())
         if (key := fingerprint(fleet)) not in self._found:
             self._found[key] = assess(
-                fleet,
+                reservoirs_as_units(fleet, peak=self._study.peak),
                 method="convolution",
                 peak=self._study.peak,
                 quality=False,

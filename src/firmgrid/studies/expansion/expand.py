@@ -154,7 +154,8 @@ def compare(
         rows: list[Row] = []
         for level, chosen, ranking in zip(levels, choices, rankings, strict=True):
             projects = [(), *(parts for _, parts in chosen)]
-            rows += ranking.rows(BlankCosts(study, plates).caveats(level, projects, ranking))
+            blanks = BlankCosts(study, plates, with_inflow=not options.production)
+            rows += ranking.rows(blanks.caveats(level, projects, ranking))
         tables = {
             "rows": rows,
             "best": [level[0] for level in pairs if level],
@@ -175,7 +176,7 @@ def compare(
         converged=done.converged,
         partial=execution.interrupted,
         options=repeat | terms | terms_of(study),
-        notes=[*_model_notes(study, levels, method), *done.notes, *_ties(tables["best"])],
+        notes=[*_model_notes(study, levels, options), *done.notes, *_ties(tables["best"])],
         breakdowns=tables,
     )
 
@@ -224,12 +225,12 @@ def _run(levels: Levels, options: Options, execution: Execution, prefix: str) ->
     )
 
 
-def _model_notes(study: Study, levels: Levels, method: Method) -> Iterator[str]:
+def _model_notes(study: Study, levels: Levels, options: Options) -> Iterator[str]:
     network, grids = study.network, [case.grid for case in levels[0]]
     yield from notes_of(study)
     if (factor := periods_per_year(network.hours)) != 1:
         yield f"The study period is {network.hours} h, so costs count {factor:.4g} times a year."
-    if grids[0].network.damage_functions and method != "sequential":
+    if grids[0].network.damage_functions and options.method != "sequential":
         yield "Damage functions need durations: only the sequential method uses them."
     added = (x for one in study.alternatives for x in one.add if isinstance(x, Generator | Branch))
     if perfect := dict.fromkeys(x.name for x in added if not x.has_outage_data):
@@ -237,7 +238,8 @@ def _model_notes(study: Study, levels: Levels, method: Method) -> Iterator[str]:
     if not study.operating_cost:
         yield "Operating costs are left out."
         return
-    yield from dict.fromkeys(note for grid in grids for note in production_notes(grid))
+    notes = (production_notes(grid, with_inflow=not options.production) for grid in grids)
+    yield from dict.fromkeys(note for own in notes for note in own)
     unpriced = [x.name for one in study.alternatives for x in one.add if is_unpriced(x, network)]
     if unpriced and (dearest := dearest_energy(network)):
         yield (
@@ -245,7 +247,7 @@ def _model_notes(study: Study, levels: Levels, method: Method) -> Iterator[str]:
             f"{dearest:g} $/MWh: {', '.join(dict.fromkeys(unpriced))}."
         )
     starts = any(unit.start_cost or unit.stop_cost for g in grids for unit in g.generators)
-    if starts and method != "sequential":
+    if starts and options.method != "sequential":
         yield "Starts and stops are costed by the sequential method only."
 
 

@@ -18,7 +18,7 @@ from firmgrid.model.resources import WindFarm
 from firmgrid.model.tables import NAMED
 from firmgrid.results.findings import KW_PER_MW, has_fixed_costs
 from firmgrid.studies.expansion.alternative import Alternative, rows_added
-from firmgrid.studies.expansion.cases import build, dearest_energy, flow_of, lay_out
+from firmgrid.studies.expansion.cases import build, dearest_energy, flow_of, lay_out, reservoirs_of
 from firmgrid.studies.expansion.study import BASE, Study, annual_investment, projects_of
 from firmgrid.studies.method_choice import obstacles
 from firmgrid.system.grid import Grid
@@ -69,6 +69,8 @@ class Candidates:
         ).difference(self.refits)
         """Those that only add some."""
         singles = [self.network(chosen, 0.0) for chosen in self.singles()]
+        water = [set(reservoirs_of(one)) for one in singles]
+        self._hydro = frozenset(n for n, own in enumerate(water[1:]) if own != water[0])
         self.dearest = max(map(dearest_energy, singles)) * study.operating_cost
         """The highest cost of a MWh from any unit."""
         grids = [Grid(one, self.study.flow, peak=study.peak) for one in singles]
@@ -105,7 +107,7 @@ class Candidates:
 
     def fleet(self, chosen: Chosen) -> Chosen:
         """Those of the projects that bear on generation."""
-        return chosen & (self.additions | self.refits)
+        return chosen & (self.additions | self.refits | self._hydro)
 
     def grids(self, growth: float, options: Options | None = None) -> list[Grid]:
         """Of the `singles`, with the same periods. Refuses what the options cannot model."""
