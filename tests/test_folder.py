@@ -357,3 +357,12 @@ def test_the_manual_states_each_limit():
     page = FORMATS_PAGE.read_text("utf-8")
     values = [value for name, value in vars(limits).items() if name.isupper()]
     assert [value for value in values if f"| {value:,} |" not in page] == []
+
+
+@pytest.mark.parametrize("name", ["Units.csv", "Thermal units.csv"])
+def test_a_table_with_only_a_header_is_named_and_not_called_missing(tmp_path, name):
+    (tmp_path / "buses.csv").write_text("name,load_mw\nA,10\n")
+    (tmp_path / name).write_text("Unit,Bus,Pmax\n")
+    with pytest.raises(InputError, match=f"{name}.*has no rows below its header") as caught:
+        load(tmp_path)
+    assert "generators.csv" not in str(caught.value)

@@ -74,8 +74,10 @@ def state(network: "fg.Network", outage: tuple[str, ...], as_json: bool, **optio
 @flags.as_json
 def check(network: "fg.Network", flow: Any, as_json: bool) -> None:
     """Validate a network and point out its weak spots."""
+    from firmgrid.studies.standing_notes import standing_notes
+
     with working("Checking"):
-        findings = fg.check(network, flow=flow)
+        findings, notes = fg.check(network, flow=flow), standing_notes(network)
     if as_json:
         listed = [dataclasses.asdict(finding) for finding in findings]
         print_json(
@@ -84,7 +86,7 @@ def check(network: "fg.Network", flow: Any, as_json: bool) -> None:
                 "network": network.name,
                 **_sizes(network),
                 "findings": listed,
-                "notes": list(network.notes),
+                "notes": notes,
             }
         )
         return
@@ -94,7 +96,7 @@ def check(network: "fg.Network", flow: Any, as_json: bool) -> None:
             name=network.name, **_sizes(network)
         )
     )
-    for line in dict.fromkeys((*network.notes, *(finding.message for finding in findings))):
+    for line in dict.fromkeys((*notes, *(finding.message for finding in findings))):
         say(f"- {line}")
 
 

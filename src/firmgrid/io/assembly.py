@@ -45,6 +45,7 @@ from firmgrid.model.network import Network
 from firmgrid.model.outage import HOURS_PER_YEAR
 from firmgrid.model.tables import PROFILES, TABLES, Table
 
+NEVER_FAIL = "These generators have no outage data, and never fail:"
 _ONLY_BUS = "system"
 _AT_A_BUS = ("generators", "wind_farms", "storage")
 _UNKNOWN = "as it is no table that firmgrid knows"
@@ -80,11 +81,11 @@ def assemble(
     contents = [sort_sources(layer, mapping, parts.problems) for layer in layers]
     present = {*contents[0].tables, *ready.tables}
     if not layers[0].format_1 and "generators" in present and not present & {"buses", "branches"}:
-        parts.assume_one_bus(absent("buses"))
+        parts.assume_one_bus(contents[0].emptiness_of("buses") or absent("buses"))
         present.add("buses")
     for table in TABLES:
         if table.required and table.name not in present:
-            parts.problems.append(absent(table.name))
+            parts.problems.append(contents[0].emptiness_of(table.name) or absent(table.name))
             parts.unread.add(table.name)
         for own in contents:
             for source in own.tables.get(table.name, ()):
@@ -214,6 +215,8 @@ class _Parts:
         for source in hourly:
             self.attempt(PROFILES, self._hourly.read, source, contents.format_1)
         for source in unknown:
+            if contents.empty_table(source) in self.unread:
+                continue  # its lack is an error already
             if meant := lookalike(source.title):
                 suffix = ".csv" * source.file.lower().endswith(".csv")
                 cause = f"is not read (did you mean {meant + suffix!r}?)"
@@ -272,7 +275,7 @@ class _Parts:
         steady = [x for x in units if x.profile is None]
         lacking = [str(unit.name) for unit in steady if not unit.has_outage_data]
         if 0 < len(lacking) < len(steady):
-            yield f"These generators have no outage data, and never fail: {listed(lacking)}."
+            yield f"{NEVER_FAIL} {listed(lacking)}."
 
     def _records(self, source: Source, table: Table, context: Context) -> tuple[Reading, str]:
         mapping = self._mapping

@@ -70,6 +70,19 @@ class Contents:
     twins: list[Source] = field(default_factory=list)
     """Those that have another name of a table that is there under its own."""
 
+    def empty_table(self, source: Source) -> str | None:
+        """The table that the source is named after, if it holds only a header."""
+        name = "generators" if names_generators(source.title) else other_name(source.title)
+        return name if name and not self.format_1 and _has_no_rows(source) else None
+
+    def emptiness_of(self, table: str) -> Problem | None:
+        """If a table is lacking because what is named after it has only a header, that fault."""
+        for source in self.others:
+            if self.empty_table(source) == table:
+                cause = f"has no rows below its header, but every network needs {table}"
+                return Problem(cause, source.file)
+        return None
+
 
 def given(grid: Grid, expected: object) -> Grid:
     """For a `Source` whose cells are at hand."""

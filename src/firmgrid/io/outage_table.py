@@ -25,11 +25,11 @@ from firmgrid.model.unit_models import CommonMode
 
 _KINDS = ("generator", "branch", "line", "transformer", "hvdc", "storage")
 _TABLES = {"generators": "generator", "branches": "branch", "storage": "storage"}
-_OUTAGE_COLUMNS = [field.name for field in fields_of(Repairable)]
+OUTAGE_COLUMNS = [field.name for field in fields_of(Repairable)]
 _NEVER_FAILS = {field.name: field.default for field in fields_of(Repairable)} | {
     "forced_outage_rate": 0.0
 }
-_GAP = "No outage data, so these never fail:"
+NO_DATA = "No outage data, so these never fail:"
 
 
 @dataclass(frozen=True)
@@ -102,11 +102,11 @@ def with_outage_table(network: Network, path: Path) -> Network:
 
 def notes_on_gaps(network: Network) -> list[str]:
     """The network's notes, with those on missing outage data brought up to date."""
-    notes = [note for note in network.notes if not note.startswith(_GAP)]
+    notes = [note for note in network.notes if not note.startswith(NO_DATA)]
     for table in _TABLES:
         parts = getattr(network, table)
         if names := [part.name for part in parts if not part.has_outage_data]:
-            notes.append(f"{_GAP} {len(names):,} of {len(parts):,} {table} ({listed(names)}).")
+            notes.append(f"{NO_DATA} {len(names):,} of {len(parts):,} {table} ({listed(names)}).")
     return notes
 
 
@@ -166,7 +166,7 @@ def apply_rules(
             if (found := next((n for n in candidates if rules[n].fits(traits)), None)) is None:
                 continue
             matched.setdefault(found, []).append(name)
-            data = {column: getattr(rules[found], column) for column in _OUTAGE_COLUMNS}
+            data = {column: getattr(rules[found], column) for column in OUTAGE_COLUMNS}
             if len(places) > 1:
                 members = ",".join(f"branch:{parts[at].name}" for at in places)
                 changed.setdefault("common_modes", []).append(

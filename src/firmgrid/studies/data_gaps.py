@@ -16,6 +16,7 @@ from firmgrid.model.components import DEFAULT_PROFILE, Generator
 from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 from firmgrid.model.tables import TABLES
+from firmgrid.studies.standing_notes import standing_notes
 from firmgrid.system.grid import Flow, lacking_reactance
 
 FELL_BACK = "Flow is transport, not dc"
@@ -44,7 +45,7 @@ def input_notes(
         gap for gap in data_gaps(network, flow, planned) if outages or gap.kind != "no_outage_data"
     ]
     expected = _gaps_as_published(network.name.partition("+")[0]) if gaps else ()
-    return [*network.notes, *(gap.message for gap in gaps if gap not in expected)]
+    return [*standing_notes(network), *(gap.message for gap in gaps if gap not in expected)]
 
 
 @cache

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from firmgrid.io.formats.entries import Entry
 from firmgrid.io.formats.pandapower_files import Net
-from firmgrid.io.formats.power_flow import Case, Winding, star_of
+from firmgrid.io.formats.power_flow import EMPTY_STORE, Case, Winding, star_of
 from firmgrid.io.remarks import Imported
 from firmgrid.model.columns import LARGEST_MW
 from firmgrid.model.resources import Storage
@@ -180,7 +180,7 @@ class _Conversion:
                 what = "a store with no `min_p_mw` can give its `sn_mva`, or else its set power"
                 self.case.remarks.assumed(what, name, caveat=True)
             if not energy:
-                self.case.remarks.assumed("a store with no `max_e_mwh` is empty", name, caveat=True)
+                self.case.remarks.assumed(EMPTY_STORE, name, caveat=True)
             floor, share = entry.number("min_e_mwh", 0), entry.number("soc_percent", 100) / 100
             if floor and energy > floor:
                 share = max(share * energy - floor, 0) / (energy - floor)

@@ -22,6 +22,11 @@ LEAST_OUTPUTS = "least outputs, so that a unit can always be turned down to 0"
 RAMP_LIMITS = "ramp limits, and least times up and down"
 INTERFACES = "limits on interfaces, which are sums of flows"
 RESERVES = "reserve requirements, so that all capacity is used before load is shed"
+STEADY_LOAD = "the load of the case lasts all year"
+FIRM_WEATHER = "wind and solar plants with no profile can always give their capacity"
+UNLIMITED = "a branch with a rating of 0 or none is unlimited"
+PLACEHOLDER_IS_REAL = "a capacity that looks like a placeholder is real"
+EMPTY_STORE = "a store with no `max_e_mwh` is empty"
 _ZERO_REACTANCE = 1e-9
 _PLACEHOLDER = re.compile(r"9{4,}(\.9*)?|10{4,}")
 _WEATHER_DRIVEN = re.compile(r"wind|solar|\b(pv|wp|wt)\b", re.IGNORECASE)
@@ -39,6 +44,11 @@ def is_placeholder(mw: float) -> bool:
     [True, True, False, False]
     """
     return bool(_PLACEHOLDER.fullmatch(f"{abs(mw):.10g}"))
+
+
+def lacks_weather(unit: Generator) -> bool:
+    """Whether it is of wind or sun by its type, but follows no profile."""
+    return not unit.profile and bool(_WEATHER_DRIVEN.search(unit.type or ""))
 
 
 @dataclass(frozen=True)
@@ -156,10 +166,10 @@ class Case(Draft):
             self.remarks.assumed("a negative operating cost is 0", name)
             columns["cost_per_mwh"] = 0
         columns = {"profile": profile} | columns
-        if not columns["profile"] and _WEATHER_DRIVEN.search(columns.get("type") or ""):
-            what = "wind and solar plants with no profile can always give their capacity"
-            self.remarks.assumed(what, name, caveat=True)
-        self.add(Generator(self.unique("generator", name), bus=bus, capacity_mw=peak, **columns))
+        unit = Generator(self.unique("generator", name), bus=bus, capacity_mw=peak, **columns)
+        if lacks_weather(unit):
+            self.remarks.assumed(FIRM_WEATHER, unit.name, caveat=True)
+        self.add(unit)
 
     def external_grid(self, name: str, bus: str) -> None:
         """Add a source that has no limit."""
@@ -191,9 +201,9 @@ class Case(Draft):
         if shifted:
             self.remarks.dropped("phase shifts", name, caveat=True)
         peak, profile = (0.0, None) if rating is None else self.shaped(name, rating)
+        own_name = self.unique("branch", name)
         if unlimited := peak == 0 or peak >= LARGEST_MW:
-            what = "a branch with a rating of 0 or none is unlimited"
-            self.remarks.assumed(what, name, caveat=True)
+            self.remarks.assumed(UNLIMITED, own_name, caveat=True)
         if any(other and other != peak for other in other_ratings):
             what = "emergency and other ratings, so that the normal one always holds"
             self.remarks.dropped(what, name, caveat=True)
@@ -203,7 +213,7 @@ class Case(Draft):
             self.remarks.dropped(what, name, caveat=True)
         self.add(
             Branch(
-                self.unique("branch", name),
+                own_name,
                 from_bus=ends[0],
                 to_bus=ends[1],
                 rating_mw=None if unlimited else peak,
@@ -283,14 +293,13 @@ class Case(Draft):
         self._settle_couplers()
         for unit in self.parts[Generator]:
             if is_placeholder(unit.capacity_mw):
-                what = "a capacity that looks like a placeholder is real"
-                self.remarks.assumed(what, unit.name, caveat=True)
+                self.remarks.assumed(PLACEHOLDER_IS_REAL, unit.name, caveat=True)
         for name, bus in self._unlimited:
             self.generator(
                 name, bus, math.ceil(min(2 * self._demand, LARGEST_MW)), type=EXTERNAL_GRID
             )
         if not self.hours:
-            self.remarks.assumed("the load of the case lasts all year", caveat=True)
+            self.remarks.assumed(STEADY_LOAD, caveat=True)
         return super().finish()
 
     def _settle_couplers(self) -> None:

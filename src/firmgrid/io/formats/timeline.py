@@ -14,7 +14,7 @@ from firmgrid.model.calendar import Calendar, local_times
 _ROUNDING = 1e-6
 _MOST_OVERLAPS = 0.25
 """The share of steps that may run into the next, as one does when the clocks go back."""
-_UNDATED = "the study period starts at midnight on 1 January"
+UNDATED = "the study period starts at midnight on 1 January"
 
 
 class Timeline:
@@ -57,12 +57,12 @@ class Timeline:
         try:
             times = local_times(starts)
         except InputError:
-            draft.remarks.assumed(f"{_UNDATED}, as its times cannot be read", caveat=True)
+            draft.remarks.assumed(f"{UNDATED}, as its times cannot be read", caveat=True)
             return
         hours, begins = np.arange(self._hours), self._ends[: len(times)]
         apart = np.diff(times) / np.timedelta64(1, "h")
         if len(times) > 1 and np.mean(apart < np.diff(begins) - 1 / 60) > _MOST_OVERLAPS:
-            draft.remarks.assumed(f"{_UNDATED}, as its steps outlast their dates", caveat=True)
+            draft.remarks.assumed(f"{UNDATED}, as its steps outlast their dates", caveat=True)
             return
         step = np.searchsorted(begins, hours + _ROUNDING) - 1
         calendar = Calendar(times[step] + np.rint(60 * (hours - begins[step])).astype("m8[m]"))

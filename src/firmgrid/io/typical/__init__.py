@@ -3,14 +3,19 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from functools import cache
+from operator import attrgetter
 from pathlib import Path
 
 from firmgrid.errors import InputError
-from firmgrid.io.formats.draft import STANDS_FOR
-from firmgrid.io.outage_table import apply_rules, read_rules
+from firmgrid.io.formats.draft import NEGATIVE_LOAD, STANDS_FOR, WINDING_OF
+from firmgrid.io.outage_table import OUTAGE_COLUMNS, apply_rules, read_rules
 from firmgrid.io.remarks import Remarks
+from firmgrid.model.components import Branch, Generator
 from firmgrid.model.network import Network
 from firmgrid.model.outage import Repairable
+from firmgrid.model.resources import Storage
+from firmgrid.model.unit_models import CommonMode
 
 TYPICAL = ("1979", "gads")
 _UNKNOWN = "fossil steam"
@@ -39,6 +44,13 @@ _CLASSES = {
     "fossil steam": _STEAM,
 }
 _NOT_COVERED = ("wind or solar", "battery")
+TYPICAL_VALUES = "typical outage values"
+_ASSUMED = {
+    "1979": f"{TYPICAL_VALUES}, taken from the IEEE test systems and not from this one",
+    "gads": f"{TYPICAL_VALUES} by fuel and size, from NERC's GADS statistics of 2020 to 2024 "
+    "(EFORd, retyped from public copies and unchecked) and not from this system",
+}
+_outage_data = attrgetter(*OUTAGE_COLUMNS)
 
 
 def with_typical_outages(network: Network, choice: object, remarks: Remarks) -> Network:
@@ -50,9 +62,36 @@ def with_typical_outages(network: Network, choice: object, remarks: Remarks) -> 
         network = _with_gads(network, remarks)
     network, names = _filled(network, "1979")
     if names:
-        what = "typical outage values, taken from the IEEE test systems and not from this one"
-        remarks.assumed(what, *names, caveat=True)
+        remarks.assumed(_ASSUMED["1979"], *names, caveat=True)
     return network
+
+
+def still_typical(network: Network) -> dict[str, list[str]]:
+    """For each remark on typical values, the parts whose outage data bears it out."""
+    # Windings have their transformer's data in a common mode.
+    branches = (one for one in network.branches if WINDING_OF not in one.extra)
+    units = (one for one in network.generators if one.type != NEGATIVE_LOAD)
+    parts: list[Generator | Storage | Branch | CommonMode]
+    parts = [*units, *network.storage, *branches, *network.common_modes]
+    found = {
+        what: [one.name for one in parts if _outage_data(one) in _values_of(name)]
+        for name, what in _ASSUMED.items()
+    }
+    classed: list[tuple[Generator | Storage, str | None, float]] = [
+        *((one, one.type, one.capacity_mw) for one in network.generators),
+        *((one, one.extra.get("type"), one.power_mw) for one in network.storage),
+    ]
+    for part, label, mw in classed:
+        if doubt := _gads_class(label or "", mw)[1]:
+            concerned = found.setdefault(doubt, [])
+            if _outage_data(part) in _values_of("gads"):
+                concerned.append(part.name)
+    return found
+
+
+@cache
+def _values_of(name: str) -> set[object]:
+    return set(map(_outage_data, read_rules(Path(__file__).with_name(f"{name}.csv")).values()))
 
 
 def _filled(network: Network, name: str) -> tuple[Network, list[str]]:
@@ -89,11 +128,7 @@ def _with_gads(network: Network, remarks: Remarks) -> Network:
     ]
     filled, names = _filled(network.replace(generators=units, storage=stores), "gads")
     if names:
-        what = (
-            "typical outage values by fuel and size, from NERC's GADS statistics of 2020 to 2024 "
-            "(EFORd, retyped from public copies and unchecked) and not from this system"
-        )
-        remarks.assumed(what, *names, caveat=True)
+        remarks.assumed(_ASSUMED["gads"], *names, caveat=True)
     for doubt, concerned in said.items():
         remarks.assumed(doubt, *concerned, caveat=True)
     units = [
