@@ -1,4 +1,5 @@
 import json
+import math
 import signal
 
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import firmgrid as fg
 from firmgrid.cli import main
+from firmgrid.execution import control
 
 settings.register_profile(
     "seeded",
@@ -18,6 +20,12 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_timed_progress():
+    """Many tests stop a run at some call of its progress, which must not depend on the clock."""
+    control._MENTION_EVERY_S = math.inf
 
 
 @pytest.fixture(scope="session")
