@@ -17,7 +17,7 @@ from systems import gmlc_systems, large_systems, matpower_case, read
 
 import firmgrid as fg
 
-PLAIN = {"Texas": {"years": 600}, "California": {"samples": 200_000}}
+PLAIN = {"Texas": {"years": 400}, "California": {"samples": 200_000}}
 
 
 def _run(study, network, options):
@@ -69,7 +69,14 @@ if __name__ == "__main__":
     small = small.replace(profiles=fg.load("rts79").profiles)
     row("ACTIVSg500", "`bottlenecks`", fg.bottlenecks, small, workers=1)
     if "Texas" in systems:
-        row("Texas", "`bottlenecks`", fg.bottlenecks, systems["Texas"], workers=1)
+        row(
+            "Texas",
+            "`bottlenecks --max-seconds 600`",
+            fg.bottlenecks,
+            systems["Texas"],
+            workers=1,
+            max_seconds=600,
+        )
         gmlc = gmlc_systems()["RTS-GMLC"]
         row("RTS-GMLC", "`assess` to 1 %", fg.assess, gmlc, workers=1)
         row(
