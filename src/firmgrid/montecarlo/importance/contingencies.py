@@ -84,7 +84,8 @@ def margin_bands(grids: Sequence[Grid], *, by_region: bool = True) -> Ints:
 def _bands(margin: Floats, weight: Floats) -> Ints:
     levels, level = np.unique(margin, return_inverse=True)
     mass = np.bincount(level, weight, len(levels))
-    return np.searchsorted(_BAND_EDGES, mass.cumsum() - mass, side="right")[level]
+    band: Ints = np.searchsorted(_BAND_EDGES, mass.cumsum() - mass, side="right")[level]
+    return band
 
 
 def with_outages(states: States, owner: Ints, more: Ints) -> States:
