@@ -177,6 +177,8 @@ def test_an_optional_consumer_is_no_load(tmp_path):
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_what_pypsa_itself_writes_of_one_period_and_of_an_optimum(tmp_path):
     peer = pytest.importorskip("pypsa").Network()
+    if "e_sum_max" not in peer.generators:
+        pytest.skip("this PyPSA has no energy limits")
     peer.set_snapshots(pd.date_range("2030-07-01", periods=4, freq="h"))
     peer.investment_periods = [2030]
     peer.add("Bus", "town")

@@ -68,7 +68,11 @@ class Attributes:
         """The hours of each snapshot. Weights left at 1 give way to the dates."""
         weights, step, stores = self.model.weights, self.model.step_h, self.model.store_weights
         stored = self.model["stores"] or self.model["storage_units"]
-        if stored and stores is not None and not np.array_equal(stores, weights):
+        if (
+            stored
+            and stores is not None
+            and not np.array_equal(np.nan_to_num(stores, nan=1), weights)
+        ):
             what = "the snapshot weights of stores, which differ from those of generators"
             self.remarks.dropped(what, caveat=True)
         if not step or step < 0 or np.allclose(weights, step):
