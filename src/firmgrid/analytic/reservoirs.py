@@ -14,9 +14,13 @@ from firmgrid.system.merit_order import energy_costs
 _ROUNDING = 1e-9
 
 
+def reservoirs_of(network: Network) -> list[Storage]:
+    return [store for store in network.storage if store.inflow_mw]
+
+
 def reservoirs_as_units(network: Network, *, peak: bool) -> Network:
     """The network with no stores, and a unit for each that had inflow. They take turns by name."""
-    stores = sorted((x for x in network.storage if x.inflow_mw), key=lambda store: store.name)
+    stores = sorted(reservoirs_of(network), key=lambda store: store.name)
     network = network.replace(storage=())
     if not stores:
         return network

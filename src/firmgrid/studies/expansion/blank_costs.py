@@ -3,17 +3,12 @@
 import dataclasses
 from collections.abc import Iterator, Sequence
 
+from firmgrid.analytic.reservoirs import reservoirs_of
 from firmgrid.errors import InputError
 from firmgrid.model.naming import listed
 from firmgrid.model.network import Network
 from firmgrid.studies.expansion.alternative import Alternative
-from firmgrid.studies.expansion.cases import (
-    Case,
-    Plates,
-    dearest_energy,
-    is_unpriced,
-    reservoirs_of,
-)
+from firmgrid.studies.expansion.cases import Case, Plates, dearest_energy, is_unpriced
 from firmgrid.studies.expansion.money import periods_per_year
 from firmgrid.studies.expansion.ranking import Ranking
 from firmgrid.studies.expansion.study import Study

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeGuard
 
-from firmgrid.analytic.reservoirs import reservoirs_as_units
+from firmgrid.analytic.reservoirs import reservoirs_as_units, reservoirs_of
 from firmgrid.errors import InputError, Problem
 from firmgrid.execution.checkpoint import fingerprint
 from firmgrid.execution.options import METHODS, Method, Options
@@ -123,10 +123,6 @@ def production_needs_time(network: Network) -> bool:
     """Whether the cost of production depends on the order of events."""
     starts = any(unit.start_cost or unit.stop_cost for unit in network.generators)
     return starts or bool(network.peaking_units) or any(map(is_correlated, network.wind_farms))
-
-
-def reservoirs_of(network: Network) -> list[Storage]:
-    return [store for store in network.storage if store.inflow_mw]
 
 
 def _fleet(network: Network, stores: Sequence[Storage] = ()) -> Network:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmgrid.analytic.reservoirs import reservoirs_of
 from firmgrid.arrays import Floats
 from firmgrid.errors import InputError, Problem
 from firmgrid.execution.options import Options
@@ -18,7 +19,7 @@ from firmgrid.model.resources import WindFarm
 from firmgrid.model.tables import NAMED
 from firmgrid.results.findings import KW_PER_MW, has_fixed_costs
 from firmgrid.studies.expansion.alternative import Alternative, rows_added
-from firmgrid.studies.expansion.cases import build, dearest_energy, flow_of, lay_out, reservoirs_of
+from firmgrid.studies.expansion.cases import build, dearest_energy, flow_of, lay_out
 from firmgrid.studies.expansion.study import BASE, Study, annual_investment, projects_of
 from firmgrid.studies.method_choice import obstacles
 from firmgrid.system.grid import Grid
